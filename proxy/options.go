@@ -1,0 +1,74 @@
+package proxy
+
+import (
+	"cmp"
+	"crypto/tls"
+	"log/slog"
+	"time"
+
+	"github.com/histoproxy/histoproxy/agg"
+)
+
+// Options configures a Proxy. It needs Backends or DataDir.
+type Options struct {
+	// Backends holds the URLs of the cluster's nodes, each with an optional path prefix and
+	// without credentials. With none, the proxy serves the embedded store.
+	Backends []string
+	// BackendTLS configures connections to https backends. Nil verifies their certificates
+	// against the system's authorities.
+	BackendTLS *tls.Config
+	// DataDir is the embedded store's folder. It is not used with Backends.
+	DataDir string
+	// Sample fills a new DataDir with the "products" index.
+	Sample bool
+	// Mode is the arithmetic of histograms that name none. Empty means agg.Modern.
+	Mode agg.Mode
+	// Source says where values are preferably counted: "auto", "local" or "backend". Empty
+	// means "auto".
+	Source string
+	// Limits bounds what a request may cost.
+	Limits Limits
+	// Advertise is the host:port that _nodes gives to sniffing clients in place of each node's
+	// own. Empty means the address by which the client reached the proxy.
+	Advertise string
+	// Logger receives the log. Nil discards it.
+	Logger *slog.Logger
+}
+
+// Limits bounds what a request may cost. A zero field means its default.
+type Limits struct {
+	// MaxBodyBytes bounds a search's body after inflating. Past it the answer is 413.
+	MaxBodyBytes int64
+	// MaxDepth bounds the nesting of a search's JSON. Past it the answer is 400.
+	MaxDepth int
+	// MaxBuckets bounds the buckets of a response. Past it the answer is 400.
+	MaxBuckets int
+	// MaxConcurrentScans bounds the scans of raw values that run at once.
+	MaxConcurrentScans int
+	// CacheBytes bounds the column cache.
+	CacheBytes int64
+	// BackendTimeout bounds each call that the proxy makes on its own account. Past it the
+	// answer is 504. A relayed request takes as long as its client waits.
+	BackendTimeout time.Duration
+}
+
+// The defaults of Limits.
+const (
+	DefaultMaxBodyBytes       = 100 << 20
+	DefaultMaxDepth           = 200
+	DefaultMaxBuckets         = 65536
+	DefaultMaxConcurrentScans = 8
+	DefaultCacheBytes         = 1 << 30
+	DefaultBackendTimeout     = time.Minute
+)
+
+func (l Limits) withDefaults() Limits {
+	return Limits{
+		MaxBodyBytes:       cmp.Or(l.MaxBodyBytes, DefaultMaxBodyBytes),
+		MaxDepth:           cmp.Or(l.MaxDepth, DefaultMaxDepth),
+		MaxBuckets:         cmp.Or(l.MaxBuckets, DefaultMaxBuckets),
+		MaxConcurrentScans: cmp.Or(l.MaxConcurrentScans, DefaultMaxConcurrentScans),
+		CacheBytes:         cmp.Or(l.CacheBytes, DefaultCacheBytes),
+		BackendTimeout:     cmp.Or(l.BackendTimeout, DefaultBackendTimeout),
+	}
+}
