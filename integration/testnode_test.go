@@ -1,0 +1,35 @@
+//go:build integration
+
+package integration
+
+import (
+	"net/http"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/histoproxy/histoproxy/internal/testnode"
+)
+
+func TestServersAreTheDocumentedOnes(t *testing.T) {
+	versions := map[testnode.Kind]string{testnode.ES8: "8.19.", testnode.ES8Secure: "8.19.", testnode.OS2: "2.19.", testnode.ES2: "2.4."}
+	for kind, version := range versions {
+		t.Run(string(kind), func(t *testing.T) {
+			nodes := mustCall(t, server(t, kind), http.MethodGet, "/_nodes/http", "")
+			assert.Regexp(t, "^"+version, nodes.Get("nodes.*.version").Str)
+		})
+	}
+}
+
+func TestSecuredServerHidesDocumentsAndFields(t *testing.T) {
+	admin := server(t, testnode.ES8Secure)
+	path := "/" + createIndex(t, admin, testnode.Index{
+		Fields: map[string]string{"promoted": "boolean", "rating": "integer"},
+		Docs:   []string{`{"promoted":true,"rating":1}`, `{"promoted":false,"rating":2}`},
+	}) + "/_search"
+
+	half := mustCall(t, withHeader(admin, "Authorization", testnode.HalfAuthorization), http.MethodGet, path, "")
+
+	assert.JSONEq(t, `[{"promoted":true}]`, half.Get("hits.hits.#._source").Raw)
+	assert.Equal(t, http.StatusUnauthorized, call(t, testnode.Endpoint{URL: admin.URL}, http.MethodGet, path, "").Status)
+}
