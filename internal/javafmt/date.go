@@ -13,6 +13,9 @@ const DefaultDateFormat = "strict_date_optional_time||epoch_millis"
 
 // DateFormat is one of Elasticsearch's date formats, in UTC and English. It is safe for
 // concurrent use.
+//
+// Outside the years 1000 to 9999, a few named formats pad and sign the year otherwise in
+// Elasticsearch, or fail.
 type DateFormat struct {
 	pattern      string
 	alternatives []dateSyntax
@@ -21,7 +24,7 @@ type DateFormat struct {
 // dateSyntax is one alternative of a DateFormat.
 type dateSyntax interface {
 	format(millis int64) string
-	parse(text string) (millis int64, ok bool)
+	parse(text string, zone *time.Location, roundUp bool) (millis int64, ok bool)
 }
 
 // ParseDateFormat compiles a named format or a java.time pattern, or several joined by "||".
@@ -43,10 +46,18 @@ func ParseDateFormat(pattern string) (*DateFormat, error) {
 func (f *DateFormat) Format(millis int64) string { return f.alternatives[0].format(millis) }
 
 // Parse reads text with the first alternative that fits it, and returns milliseconds since 1970.
-// Parts that the text leaves out are those of 1970-01-01T00:00Z.
+// Parts that the text leaves out are those of 1970-01-01T00:00Z. Unlike Elasticsearch, it
+// refuses the names of regions, such as Europe/Paris, and days that do not exist.
 func (f *DateFormat) Parse(text string) (int64, error) {
+	return f.ParseBound(text, time.UTC, false)
+}
+
+// ParseBound is Parse for one end of a range. The zone applies unless the text has an offset or
+// counts from the epoch. With roundUp, what the text leaves out of the time of day is that of
+// 23:59:59.999.
+func (f *DateFormat) ParseBound(text string, zone *time.Location, roundUp bool) (int64, error) {
 	for _, syntax := range f.alternatives {
-		if millis, ok := syntax.parse(text); ok {
+		if millis, ok := syntax.parse(text, zone, roundUp); ok {
 			return millis, nil
 		}
 	}
@@ -67,8 +78,8 @@ func compileDate(name string) (dateSyntax, error) {
 	case strings.HasPrefix(strings.TrimPrefix(base, "basic_"), "week"), strings.HasPrefix(name, "rfc3339"):
 		return nil, fmt.Errorf("[%s] is %w", name, ErrUnsupported)
 	}
-	if pattern := namedPattern(base); pattern != "" {
-		return compileNamed(pattern, pattern, strict || strings.HasPrefix(base, "basic_"))
+	if pattern := namedPattern(base); pattern != "" && !strings.HasPrefix(name, "strict_basic_") {
+		return compileNamed(pattern, cmp.Or(shortenedPattern(name), pattern), strict || strings.HasPrefix(base, "basic_"))
 	}
 	elements, err := compileElements(name)
 	return layout{printed: elements, parsed: elements}, err
@@ -108,6 +119,19 @@ func relax(elements []element, strict bool) {
 			e.minDigits = 1
 		}
 	}
+}
+
+// shortenedPattern returns the pattern read by a named format that may leave parts out, or "".
+func shortenedPattern(name string) string {
+	switch name {
+	case "date", "year_month_day", "strict_year_month_day":
+		return "uuuu[-MM[-dd]]"
+	case "date_time":
+		return "uuuu-MM-dd'T'HH:mm[:ss.SSS]XXX"
+	case "date_time_no_millis":
+		return "uuuu-MM-dd'T'HH:mm[:ss][XXX]"
+	}
+	return ""
 }
 
 // namedPattern returns the pattern that a named format prints, or "" for an unknown name.
@@ -170,14 +194,18 @@ func (e epoch) format(millis int64) string {
 	return text
 }
 
-func (e epoch) parse(text string) (int64, bool) {
+func (e epoch) parse(text string, _ *time.Location, roundUp bool) (int64, bool) {
 	whole, fraction, _ := strings.Cut(text, ".")
 	digits, negative := strings.CutPrefix(whole, "-")
 	if digits == "" || countDigits(digits+fraction) < len(digits+fraction) || len(fraction) > 6+e.decimals {
 		return 0, false
 	}
+	roundUp = roundUp && fraction == "" && e.decimals > 0
 	fraction += "000"
 	millis, err := strconv.ParseInt(whole+fraction[:e.decimals], 10, 64)
+	if roundUp {
+		millis = max(millis, millis+999)
+	}
 	if negative && strings.Trim(fraction[e.decimals:], "0") != "" {
 		millis--
 	}
@@ -191,8 +219,11 @@ func (l layout) format(millis int64) string {
 	return string(appendElements(nil, l.printed, time.UnixMilli(millis).UTC()))
 }
 
-func (l layout) parse(text string) (int64, bool) {
-	parts := dateParts{year: 1970, month: 1, day: 1}
+func (l layout) parse(text string, zone *time.Location, roundUp bool) (int64, bool) {
+	parts := dateParts{year: 1970, month: 1, day: 1, zone: zone}
+	if roundUp {
+		parts.hour, parts.minute, parts.second, parts.nanos = 23, 59, 59, 999_999_999
+	}
 	if rest, ok := parts.read(l.parsed, text); !ok || rest != "" || text == "" {
 		return 0, false
 	}

@@ -12,9 +12,9 @@ type dateParts struct {
 	hour, minute, second, nanos int
 	// yearDay and weekday count from 1, and are zero unless the text has them.
 	yearDay, weekday int
-	// halfDayHour says that hour is on a 12-hour clock.
-	halfDayHour, afternoon bool
-	offsetMinutes          int
+	// halfDayHour says that hour is on a 12-hour clock, and halfDay that the text says AM or PM.
+	halfDayHour, halfDay, afternoon bool
+	zone                            *time.Location
 }
 
 func (p *dateParts) read(elements []element, text string) (rest string, ok bool) {
@@ -127,6 +127,7 @@ func (p *dateParts) readText(e element, text string) (rest string, ok bool) {
 			p.weekday = int(day) + 1
 		}
 	case 'a':
+		p.halfDay = true
 		if rest, p.afternoon = strings.CutPrefix(text, "PM"); p.afternoon {
 			return rest, true
 		}
@@ -140,6 +141,7 @@ func (p *dateParts) readText(e element, text string) (rest string, ok bool) {
 }
 
 func (p *dateParts) readOffset(e element, text string) (rest string, ok bool) {
+	p.zone = time.UTC
 	if rest, ok = strings.CutPrefix(text, "Z"); ok {
 		return rest, e.utc() == "Z"
 	}
@@ -160,10 +162,11 @@ func (p *dateParts) readOffset(e element, text string) (rest string, ok bool) {
 		return "", false
 	}
 	size := hours*60 + minutes
-	p.offsetMinutes = size
+	east := size * 60
 	if text[0] == '-' {
-		p.offsetMinutes = -size
+		east = -east
 	}
+	p.zone = time.FixedZone("", east)
 	return rest, minutes < 60 && size <= 18*60
 }
 
@@ -171,17 +174,34 @@ func twoDigits(text string) int { return int(text[0]-'0')*10 + int(text[1]-'0') 
 
 // millis returns the time that the parts name, if there is one and an int64 holds it.
 func (p *dateParts) millis() (int64, bool) {
-	hour := p.hour
-	if p.halfDayHour && p.afternoon {
-		hour += 12
+	switch {
+	case p.halfDayHour && !p.halfDay:
+		// Java cannot tell the time of day, and Elasticsearch then takes midnight.
+		p.hour, p.minute, p.second, p.nanos = 0, 0, 0, 0
+	case p.halfDayHour && p.afternoon:
+		p.hour += 12
 	}
-	t := time.Date(p.year, time.Month(p.month), p.day, hour, p.minute, p.second, p.nanos, time.UTC)
+	t := time.Date(p.year, time.Month(p.month), p.day, p.hour, p.minute, p.second, p.nanos, time.UTC)
 	valid := t.Day() == p.day
 	if p.yearDay > 0 {
 		t = t.AddDate(0, 0, p.yearDay-t.YearDay())
 		valid = t.Year() == p.year
 	}
 	valid = valid && (p.weekday == 0 || p.weekday == int(t.Weekday())+1)
-	t = t.Add(-time.Duration(p.offsetMinutes) * time.Minute)
+	t = inZone(t, p.zone)
 	return t.UnixMilli(), valid && time.UnixMilli(t.UnixMilli()).Unix() == t.Unix()
+}
+
+// inZone returns the instant at which the zone's clocks read as wall does in UTC. Where they skip
+// or repeat that reading, Java takes the offset from before the change, and time.Date may not.
+func inZone(wall time.Time, zone *time.Location) time.Time {
+	offsetAt := func(t time.Time) time.Duration {
+		_, seconds := t.In(zone).Zone()
+		return time.Duration(seconds) * time.Second
+	}
+	before := offsetAt(wall.Add(-24 * time.Hour))
+	if after := offsetAt(wall.Add(-before)); offsetAt(wall.Add(-after)) == after {
+		return wall.Add(-after)
+	}
+	return wall.Add(-before)
 }

@@ -166,8 +166,7 @@ func (f *DecimalFormat) parseUnsigned(text string) (size float64, rest string, f
 	}
 	var number []byte
 	pointSeen := false
-	for i := 0; i < len(text); i++ {
-		c := text[i]
+	for i, c := range []byte(text) {
 		if c == ',' && f.groupSize > 0 && !pointSeen {
 			continue
 		}

@@ -179,12 +179,11 @@ func (s *subpattern) scanExponent(text []rune) (rest []rune, err error) {
 }
 
 func (s *subpattern) format() (*DecimalFormat, error) {
-	leading, zeros, trailing := s.leading, s.zeros, s.trailing
-	total := leading + zeros + trailing
+	leading, zeros := s.leading, s.zeros
+	total := leading + zeros + s.trailing
 	if zeros == 0 && leading > 0 && s.point >= 0 {
 		// "##.##" means "#0.##", and ".##" means ".0#".
-		n := max(s.point, 1)
-		leading, zeros, trailing = n-1, 1, leading-n
+		leading, zeros = max(s.point, 1)-1, 1
 	}
 	point := s.point
 	if point < 0 {
