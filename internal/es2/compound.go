@@ -1,0 +1,108 @@
+package es2
+
+import (
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// clauses translates a query or a list of them, and leaves out the empty ones.
+func (t *translator) clauses(queries gjson.Result, in context) []string {
+	var kept []string
+	for _, clause := range queries.Array() {
+		if query := t.query(clause.Raw, in); query != noQuery {
+			kept = append(kept, query)
+		}
+	}
+	return kept
+}
+
+func boolQuery(options rawjson.Object) string { return rawjson.Wrap("bool", options.String()) }
+
+func (t *translator) boolean(body rawjson.Object, in context) string {
+	body = renamed(body, "mustNot", "must_not")
+	body = renamed(body, "minimumShouldMatch", "minimum_should_match")
+	body = renamed(body, "minimum_number_should_match", "minimum_should_match")
+	for _, place := range []string{"must", "filter", "should", "must_not"} {
+		clauses := t.clauses(body.Get(place), in || place == "filter" || place == "must_not")
+		if len(clauses) == 0 {
+			body = body.Without(place)
+		} else {
+			body = body.With(place, rawjson.Array(clauses...))
+		}
+	}
+	// In a 2.x filter one should clause must match, even beside a must clause.
+	if in == filtering && body.Has("should") && !body.Has("minimum_should_match") {
+		body = body.With("minimum_should_match", "1")
+	}
+	return boolQuery(body)
+}
+
+func (t *translator) filtered(body rawjson.Object, in context) string {
+	query := matchAll
+	if body.Has("query") {
+		if query = t.query(body.Get("query").Raw, in); query == noQuery {
+			return noQuery
+		}
+	}
+	options := body.Without("query", "filter").With("must", query)
+	if filter := t.query(body.Get("filter").Raw, filtering); filter != noQuery {
+		options = options.With("filter", filter)
+	}
+	return boolQuery(options)
+}
+
+// junction translates and and or, which hold a list, or an object with the list in "filters".
+func (t *translator) junction(kind string, value gjson.Result) string {
+	var options rawjson.Object
+	if !value.IsArray() {
+		options = rawjson.Members(value.Raw).Without(hints...)
+		value, options = options.Get("filters"), options.Without("filters")
+	}
+	if !value.Exists() {
+		t.refuse("[%s] without a list of filters", "give it one", kind)
+	}
+	clauses := t.clauses(value, filtering)
+	if len(clauses) == 0 {
+		return noQuery
+	}
+	place := "must"
+	if kind == "or" {
+		place = "should"
+	}
+	return boolQuery(options.With(place, rawjson.Array(clauses...)))
+}
+
+// not translates a negation, whose query is in "filter" or "query", or is the body itself.
+func (t *translator) not(body rawjson.Object) string {
+	inner := body.Without("_name")
+	if len(inner) != 1 {
+		t.refuse("[not] with %d queries", "give it one", len(inner))
+		return noQuery
+	}
+	query := inner.String()
+	if inner.Has("filter") || inner.Has("query") {
+		query = inner[0].Raw
+	}
+	return negation(t.query(query, filtering), body.Without(inner[0].Name))
+}
+
+// negation matches all but the query's documents, with the score of 1 that 2.x gave them.
+func negation(query string, options rawjson.Object) string {
+	if query == noQuery {
+		return noQuery
+	}
+	return boolQuery(options.With("must", matchAll).With("must_not", query))
+}
+
+func (t *translator) missing(body rawjson.Object) string {
+	switch {
+	case body.Get("field").Type != gjson.String:
+		t.refuse("[missing] without a [field]", "name one")
+	case body.Has("null_value") && truth(body.Get("null_value")), !truth(body.Get("existence")):
+		t.refuse("[missing] with [null_value] or without [existence]", "search for the mapping's null_value with [term]")
+	}
+	t.field(body.Get("field").Str)
+	exists := rawjson.Wrap("exists", rawjson.Wrap("field", rawjson.Quote(body.Get("field").Str)))
+	return negation(exists, body.Without("field", "existence", "null_value"))
+}

@@ -1,0 +1,115 @@
+package es2
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/dsl"
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// Reply turns the answer to one search into the shape that 2.x gave it.
+type Reply struct {
+	// docType is the _type of every hit.
+	docType string
+	aggs    []*dsl.Node
+	// hitless marks a search of size 0.
+	hitless bool
+}
+
+// NewReply returns the Reply to a translated search of the given mapping types.
+func NewReply(types string, root *dsl.Node, params url.Values) Reply {
+	if types == "" || types == "_all" || strings.ContainsAny(types, ",*") {
+		types = "_doc"
+	}
+	size := root.Options.Get("size").String()
+	if params.Has("size") {
+		size = params.Get("size")
+	}
+	return Reply{docType: types, aggs: root.Children, hitless: size == "0"}
+}
+
+// Translate returns the 2.x form of a search's or a scroll's answer.
+func (r Reply) Translate(answer string) string {
+	return dsl.EditMembers(answer, func(m *rawjson.Member) {
+		switch m.Name {
+		case "_scroll_id":
+			m.Raw = rawjson.Quote(r.markScroll(m.Value().Str))
+		case "hits":
+			m.Raw = r.hits(m.Raw)
+			if r.hitless {
+				m.Raw = dsl.EditMember(m.Raw, "max_score", func(string) string { return "0.0" })
+			}
+		case "aggregations":
+			m.Raw = r.aggregations(m.Raw, r.aggs)
+		}
+	})
+}
+
+func (r Reply) hits(hits string) string {
+	return dsl.EditMembers(hits, func(m *rawjson.Member) {
+		switch m.Name {
+		case "total":
+			if value := m.Value().Get("value"); value.Exists() {
+				m.Raw = value.Raw
+			}
+		case "hits":
+			m.Raw = dsl.EditEach(m.Raw, r.hit)
+		}
+	})
+}
+
+func (r Reply) hit(hit string) string {
+	members := rawjson.Members(hit).Without("_type")
+	afterIndex := 1 + slices.IndexFunc(members, func(m rawjson.Member) bool { return m.Name == "_index" })
+	members = slices.Insert(members, afterIndex, rawjson.Member{Name: "_type", Raw: rawjson.Quote(r.docType)})
+	return edited(members, "inner_hits", func(named string) string {
+		return dsl.EditValues(named, func(inner string) string { return dsl.EditMember(inner, "hits", r.hits) })
+	}).String()
+}
+
+// aggregations translates the results that an object holds. The request says which member is
+// what, since a name or a document can look like anything.
+func (r Reply) aggregations(holder string, nodes []*dsl.Node) string {
+	if len(nodes) == 0 {
+		return holder
+	}
+	return dsl.EditMembers(holder, func(m *rawjson.Member) {
+		_, untyped, typed := strings.Cut(m.Name, "#")
+		if i := slices.IndexFunc(nodes, func(n *dsl.Node) bool { return n.Name == m.Name || typed && n.Name == untyped }); i >= 0 {
+			m.Raw = r.aggregation(m.Raw, nodes[i])
+		}
+	})
+}
+
+func (r Reply) aggregation(result string, node *dsl.Node) string {
+	switch {
+	case node.Kind == "top_hits":
+		return dsl.EditMember(result, "hits", r.hits)
+	case node.Kind == "stats" || node.Kind == "extended_stats":
+		return stats(result)
+	case gjson.Get(result, "doc_count").Type == gjson.Number:
+		return r.aggregations(result, node.Children)
+	}
+	return dsl.EditMember(result, "buckets", func(buckets string) string {
+		return dsl.EditValues(buckets, func(bucket string) string { return r.aggregations(bucket, node.Children) })
+	})
+}
+
+// stats drops the members that came after 2.x, whose sum of no values was null.
+func stats(result string) string {
+	members := withoutEstimates(result)
+	if members.Get("count").Raw == "0" {
+		members = members.With("sum", "null")
+	}
+	return edited(members, "std_deviation_bounds", func(bounds string) string { return withoutEstimates(bounds).String() }).String()
+}
+
+func withoutEstimates(object string) rawjson.Object {
+	return slices.DeleteFunc(rawjson.Members(object), func(m rawjson.Member) bool {
+		return strings.Contains(m.Name, "_population") || strings.Contains(m.Name, "_sampling")
+	})
+}

@@ -1,0 +1,132 @@
+package rewrite
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/histoproxy/histoproxy/internal/dsl"
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/yamldoc"
+)
+
+const null = "null"
+
+var (
+	// optionNames lists the options of a histogram that a rule may give.
+	optionNames = []string{
+		"bins", "count_values", "extended_bounds", "field", "format", "hard_bounds", "interval", "keyed",
+		"min_doc_count", "missing", "mode", "offset", "order", "script", "show", "size", "tails", "value_type",
+	}
+	// intervalOptions lists the options whose place bins takes.
+	intervalOptions = []string{"interval", "offset", "coarsen"}
+)
+
+// options holds the actions that change a histogram's options.
+type options struct {
+	defaults, set rawjson.Object
+	// coarsen is the most buckets allowed, or 0.
+	coarsen int
+}
+
+func isHistogram(node *dsl.Node) bool { return node.Kind == "histogram" }
+
+func (o *options) empty() bool { return len(o.defaults) == 0 && len(o.set) == 0 && o.coarsen == 0 }
+
+func (o *options) apply(histogram rawjson.Object) rawjson.Object {
+	// A rule that removes an option or changes the binning decides which of its defaults fit.
+	for _, option := range o.set {
+		switch {
+		case option.Raw == null:
+			histogram = histogram.Without(option.Name)
+		case option.Name == "bins":
+			histogram = histogram.Without(intervalOptions...)
+		case option.Name == "interval":
+			histogram = histogram.Without("bins")
+		}
+	}
+	for _, option := range o.set {
+		if option.Raw != null && fits(histogram, option.Name) {
+			histogram = histogram.With(option.Name, option.Raw)
+		}
+	}
+	for _, option := range o.defaults {
+		if !histogram.Has(option.Name) && fits(histogram, option.Name) {
+			histogram = histogram.With(option.Name, option.Raw)
+		}
+	}
+	if o.coarsen > 0 && fits(histogram, "coarsen") {
+		// The strictest limit holds, so that neither the client nor a later rule can lift it.
+		if earlier := histogram.Get("coarsen").Int(); earlier < 1 || earlier > int64(o.coarsen) {
+			histogram = histogram.With("coarsen", strconv.Itoa(o.coarsen))
+		}
+	}
+	return histogram
+}
+
+// fits reports whether the option goes with the histogram's way of binning.
+func fits(histogram rawjson.Object, option string) bool {
+	if option == "bins" {
+		return !slices.ContainsFunc(intervalOptions, histogram.Has)
+	}
+	return !histogram.Has("bins") || !slices.Contains(intervalOptions, option)
+}
+
+func (o *options) readDefaults(node *yaml.Node) (err error) {
+	o.defaults, err = readOptions(node)
+	if i := slices.IndexFunc(o.defaults, func(option rawjson.Member) bool { return option.Raw == null }); i >= 0 {
+		return fmt.Errorf("%s has no value: only set removes an option", o.defaults[i].Name)
+	}
+	return err
+}
+
+func (o *options) readSet(node *yaml.Node) (err error) {
+	o.set, err = readOptions(node)
+	return err
+}
+
+func readOptions(node *yaml.Node) (rawjson.Object, error) {
+	var object rawjson.Object
+	err := yamldoc.Entries(node, func(key, value *yaml.Node) error {
+		if !slices.Contains(optionNames, key.Value) {
+			return yamldoc.UnknownKey(key, optionNames)
+		}
+		raw, err := yamldoc.JSON(value)
+		object = append(object, rawjson.Member{Name: key.Value, Raw: raw})
+		return err
+	})
+	return object, err
+}
+
+func (o *options) readCoarsen(text string) (err error) {
+	if o.coarsen, err = strconv.Atoi(text); err != nil || o.coarsen < 1 {
+		return fmt.Errorf("expected the most buckets allowed, a whole number from 1, found %q", text)
+	}
+	return nil
+}
+
+func (o *options) check() error {
+	given := slices.Clone(o.defaults)
+	for _, option := range o.set {
+		if o.defaults.Has(option.Name) {
+			return fmt.Errorf("%s is in both defaults and set", option.Name)
+		}
+		if option.Raw != null {
+			given = append(given, option)
+		}
+	}
+	switch {
+	case given.Has("bins") && !fits(given, "bins"):
+		return errors.New("bins takes the place of interval and offset: give one or the other")
+	case o.coarsen > 0 && o.set.Get("bins").IsObject():
+		return errors.New("coarsen widens an interval, and bins has none")
+	case o.set.Get("interval").Raw == null && !given.Has("bins"):
+		return errors.New("it removes interval and gives no bins in its place")
+	case o.set.Get("bins").Raw == null && !given.Has("interval"):
+		return errors.New("it removes bins and gives no interval in its place")
+	}
+	return nil
+}

@@ -1,0 +1,125 @@
+package rewrite
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/histoproxy/histoproxy/internal/search"
+	"github.com/histoproxy/histoproxy/internal/yamldoc"
+)
+
+type rule struct {
+	name  string
+	match match
+
+	options         options
+	indices, fields renames
+	source          search.Source
+	translate       bool
+	pass            bool
+	reject          string
+}
+
+// Parse reads a YAML list of rules, as a config file holds it under "rules". It refuses unknown
+// keys and rules that cannot work; the error names the line and the cause.
+func Parse(text []byte) (*Rules, error) {
+	node, err := yamldoc.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	rules := new(Rules)
+	if err := rules.UnmarshalYAML(node); err != nil {
+		return nil, err
+	}
+	return rules, nil
+}
+
+// UnmarshalYAML reads the list of rules from a larger document, as Parse does.
+func (r *Rules) UnmarshalYAML(node *yaml.Node) error {
+	node, err := yamldoc.Flatten(node)
+	if err != nil {
+		return err
+	}
+	if node.Kind != yaml.SequenceNode && !yamldoc.IsNull(node) {
+		return yamldoc.Errorf(node, `rules: expected a list, in which each rule begins with "- name:"`)
+	}
+	var list []*rule
+	lines := map[string]int{}
+	for _, item := range node.Content {
+		next := new(rule)
+		if err := next.read(item); err != nil {
+			return yamldoc.Locate(item, strings.TrimSpace("rule "+next.name), err)
+		}
+		if line, taken := lines[next.name]; taken {
+			return yamldoc.Errorf(item, "the rule on line %d is already named %q", line, next.name)
+		}
+		lines[next.name], list = item.Line, append(list, next)
+	}
+	r.list = list
+	return nil
+}
+
+func (r *rule) read(node *yaml.Node) error {
+	err := yamldoc.Keys{
+		"name":      yamldoc.Scalar(r.readName),
+		"match":     r.match.read,
+		"defaults":  r.options.readDefaults,
+		"set":       r.options.readSet,
+		"coarsen":   yamldoc.Scalar(r.options.readCoarsen),
+		"rename":    yamldoc.Keys{"index": r.indices.read, "field": r.fields.read}.Read,
+		"source":    yamldoc.Scalar(func(name string) (err error) { r.source, err = search.ParseSource(name); return err }),
+		"translate": yamldoc.Scalar(r.readTranslate),
+		"pass":      yamldoc.Scalar(r.readPass),
+		"reject":    yamldoc.Scalar(func(reason string) error { r.reject = reason; return nil }),
+	}.Read(node)
+	if err != nil {
+		return err
+	}
+	return r.check()
+}
+
+func (r *rule) readName(name string) error {
+	if strings.ContainsFunc(name, func(c rune) bool { return c < ' ' || c > '~' || c == ',' }) {
+		return fmt.Errorf("%q goes into a response header, so it must be printable ASCII without commas", name)
+	}
+	r.name = name
+	return nil
+}
+
+func (r *rule) readTranslate(language string) error {
+	if r.translate = language == "es2"; !r.translate {
+		return fmt.Errorf("unknown language %q: expected es2", language)
+	}
+	return nil
+}
+
+func (r *rule) readPass(text string) (err error) {
+	if r.pass, err = strconv.ParseBool(text); err != nil {
+		return fmt.Errorf("expected true or false, found %q", text)
+	}
+	return nil
+}
+
+func (r *rule) check() error {
+	rewrites := !r.options.empty() || len(r.fields) > 0 || len(r.indices) > 0 || r.source != "" || r.translate
+	switch {
+	case r.name == "":
+		return errors.New("it needs a name")
+	case r.pass && (rewrites || r.reject != ""):
+		return errors.New("pass relays a request untouched, so it cannot go with another action")
+	case r.reject != "" && rewrites:
+		return errors.New("reject ends a request, so it cannot go with another action")
+	case !rewrites && !r.pass && r.reject == "":
+		return errors.New("it has no action: expected defaults, set, rename, coarsen, source, translate, pass or reject")
+	}
+	return r.options.check()
+}
+
+// actsOnRequest reports whether the rule has an action that needs no aggregation.
+func (r *rule) actsOnRequest() bool {
+	return len(r.indices) > 0 || r.source != "" || r.translate || r.pass || r.reject != ""
+}
