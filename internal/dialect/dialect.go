@@ -6,6 +6,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -48,15 +49,20 @@ type Reply struct {
 	Plans []search.Plan
 }
 
-// NewReply returns a reply that carries a copy of the backend's headers, which may be nil.
+// NewReply returns a reply that carries the backend's headers, which may be nil.
 func NewReply(status int, backend http.Header, body []byte) Reply {
-	header := http.Header{}
+	reply := Reply{Status: status, Header: http.Header{}, Body: body}
+	reply.Carry(backend)
+	return reply
+}
+
+// Carry copies a backend's headers into the reply, less those that describe the backend's body.
+func (r Reply) Carry(backend http.Header) {
 	for name, values := range backend.Clone() {
-		if name != "Content-Length" && name != "Content-Type" && name != "Content-Encoding" {
-			header[name] = values
+		if !strings.HasPrefix(name, "Content-") {
+			r.Header[name] = values
 		}
 	}
-	return Reply{Status: status, Header: header, Body: body}
 }
 
 // Search runs the request, and fails if the answer leaves out any documents: the other systems'
