@@ -36,7 +36,7 @@ func Errorf(at *yaml.Node, format string, args ...any) error {
 // Parse returns the root of the one document in text, which is UTF-8 or UTF-16, flattened.
 // The root of an empty document is null.
 func Parse(text []byte) (*yaml.Node, error) {
-	text, err := toUTF8(text)
+	text, err := Decode(text)
 	if err != nil {
 		return nil, err
 	}
@@ -57,7 +57,9 @@ func Parse(text []byte) (*yaml.Node, error) {
 	}
 }
 
-func toUTF8(text []byte) ([]byte, error) {
+// Decode returns text that is UTF-8 or UTF-16, with or without a byte-order mark, as UTF-8
+// whose lines end in a line feed.
+func Decode(text []byte) ([]byte, error) {
 	// Without a byte-order mark, UTF-16 shows by the zero half of its first, ASCII, character.
 	var unmarked transform.Transformer = transform.Nop
 	switch bytes.IndexByte(text[:min(2, len(text))], 0) {
