@@ -10,7 +10,7 @@ import (
 )
 
 func (t *translator) aggregation(node *dsl.Node) {
-	node.EditQueries(func(query string) string { return orElse(t.query(query, filtering), matchAll) })
+	node.EditQueries(t.wholeFilter)
 	if node.Kind == "filter" {
 		return
 	}

@@ -1,6 +1,8 @@
 package es2
 
 import (
+	"strconv"
+
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -31,16 +33,29 @@ func (t *translator) boolean(body rawjson.Object, in context) string {
 			body = body.With(place, rawjson.Array(clauses...))
 		}
 	}
-	// In a 2.x filter one should clause must match, even beside a must clause.
-	if in == filtering && body.Has("should") && !body.Has("minimum_should_match") {
-		body = body.With("minimum_should_match", "1")
+	return boolQuery(requiredShoulds(body, in))
+}
+
+// requiredShoulds spells out how many should clauses 2.x required: never more than there are,
+// and in a filter at least one, even beside a must clause.
+func requiredShoulds(body rawjson.Object, in context) rawjson.Object {
+	const option = "minimum_should_match"
+	clauses := len(body.Get("should").Array())
+	required, _ := strconv.Atoi(body.Get(option).String())
+	switch {
+	case clauses == 0:
+		return body.Without(option)
+	case required > clauses:
+		return body.With(option, strconv.Itoa(clauses))
+	case in == filtering && !body.Has(option):
+		return body.With(option, "1")
 	}
-	return boolQuery(body)
+	return body
 }
 
 func (t *translator) filtered(body rawjson.Object, in context) string {
 	query := matchAll
-	if body.Has("query") {
+	if body.Get("query").Type != gjson.Null {
 		if query = t.query(body.Get("query").Raw, in); query == noQuery {
 			return noQuery
 		}
@@ -59,8 +74,8 @@ func (t *translator) junction(kind string, value gjson.Result) string {
 		options = rawjson.Members(value.Raw).Without(hints...)
 		value, options = options.Get("filters"), options.Without("filters")
 	}
-	if !value.Exists() {
-		t.refuse("[%s] without a list of filters", "give it one", kind)
+	if len(value.Array()) == 0 {
+		t.refuse("[%s] without filters", "give it a list of them", kind)
 	}
 	clauses := t.clauses(value, filtering)
 	if len(clauses) == 0 {

@@ -36,19 +36,24 @@ func orElse(query, fallback string) string {
 	return query
 }
 
-// queryMember translates the query in the named member, if there is one.
-func (t *translator) queryMember(object rawjson.Object, name string, in context) rawjson.Object {
-	return edited(object, name, func(query string) string { return orElse(t.query(query, in), matchAll) })
+// wholeQuery translates a query that is not part of another. An empty one finds nothing.
+func (t *translator) wholeQuery(query string) string {
+	return orElse(t.query(query, scoring), matchNone)
+}
+
+// wholeFilter translates a filter that is not part of a query. An empty one lets everything through.
+func (t *translator) wholeFilter(filter string) string {
+	return orElse(t.query(filter, filtering), matchAll)
 }
 
 // query returns the modern form of a query, or noQuery.
 func (t *translator) query(query string, in context) string {
 	clauses := rawjson.Members(query)
-	if len(clauses) == 0 && (query == "" || gjson.Parse(query).IsObject()) {
-		return noQuery
-	}
 	if len(clauses) != 1 {
-		return query
+		if sent := gjson.Parse(query); len(clauses) > 1 || !sent.IsObject() && sent.Type != gjson.Null {
+			t.refuse("[%.60s]", "a query is an object with one member; join several with [bool]", query)
+		}
+		return noQuery
 	}
 	kind, value := clauses[0].Name, clauses[0].Value()
 	if kind == "and" || kind == "or" {
@@ -101,11 +106,8 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 	case "bool":
 		return t.boolean(body, in)
 	case "constant_score":
-		inner := t.query(body.Get("filter").Raw, filtering)
-		if body.Has("query") {
-			inner = t.query(body.Get("query").Raw, in)
-		}
-		return constantScore(inner, body.Without("filter", "query"))
+		body = renamed(body, "query", "filter")
+		return constantScore(t.query(body.Get("filter").Raw, filtering), body)
 	case "range":
 		body = ranges(body)
 	case "match":
@@ -116,10 +118,11 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 		body = t.filterAsQuery(body)
 	}
 	return rawjson.Wrap(kind, dsl.EditSubqueries(kind, body.String(), func(place, inner string) string {
-		if place == "filter" {
-			return orElse(t.query(inner, filtering), matchAll)
+		query := t.query(inner, in || place == "filter")
+		if query == noQuery && kind != "function_score" {
+			t.refuse("an empty query inside [%s]", "remove it", kind)
 		}
-		return orElse(t.query(inner, in), matchNone)
+		return orElse(query, matchAll)
 	}))
 }
 

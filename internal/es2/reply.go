@@ -91,12 +91,38 @@ func (r Reply) aggregation(result string, node *dsl.Node) string {
 		return dsl.EditMember(result, "hits", r.hits)
 	case node.Kind == "stats" || node.Kind == "extended_stats":
 		return stats(result)
+	case node.Kind == "percentiles" || node.Kind == "percentile_ranks":
+		return dsl.EditMember(result, "values", nullAsNaN)
 	case gjson.Get(result, "doc_count").Type == gjson.Number:
 		return r.aggregations(result, node.Children)
 	}
 	return dsl.EditMember(result, "buckets", func(buckets string) string {
-		return dsl.EditValues(buckets, func(bucket string) string { return r.aggregations(bucket, node.Children) })
+		return dsl.EditValues(buckets, func(bucket string) string {
+			if node.Kind == "range" {
+				bucket = withEndsAsText(bucket)
+			}
+			return r.aggregations(bucket, node.Children)
+		})
 	})
+}
+
+// withEndsAsText adds the ends of a range as text, which 2.x gave even without a format.
+func withEndsAsText(bucket string) string {
+	members := rawjson.Members(bucket)
+	for _, end := range []string{"from", "to"} {
+		if value := members.Get(end); value.Type == gjson.Number && !members.Has(end+"_as_string") {
+			members = members.With(end+"_as_string", rawjson.Quote(value.Raw))
+		}
+	}
+	return members.String()
+}
+
+// nullAsNaN spells the percentiles of no values as 2.x did, keyed or in a list.
+func nullAsNaN(values string) string {
+	if values == "null" {
+		return `"NaN"`
+	}
+	return dsl.EditValues(values, nullAsNaN)
 }
 
 // stats drops the members that came after 2.x, whose sum of no values was null.

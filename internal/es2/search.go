@@ -36,8 +36,8 @@ func Search(root *dsl.Node, params url.Values) (url.Values, error) {
 		}
 		body = renamed(body, name, "post_filter")
 	}
-	body = t.queryMember(body, "query", scoring)
-	body = t.queryMember(body, "post_filter", filtering)
+	body = edited(body, "query", t.wholeQuery)
+	body = edited(body, "post_filter", t.wholeFilter)
 	body = edited(body, "rescore", t.rescorers)
 
 	if params.Get("search_type") == "count" {
@@ -58,7 +58,7 @@ func Search(root *dsl.Node, params url.Values) (url.Values, error) {
 func Count(root *dsl.Node, params url.Values) (url.Values, error) {
 	var t translator
 	params = t.params(params)
-	root.Options = t.queryMember(root.Options, "query", scoring)
+	root.Options = edited(root.Options, "query", t.wholeQuery)
 	return params, t.err
 }
 
@@ -116,7 +116,7 @@ func (t *translator) hits(options rawjson.Object) rawjson.Object {
 func (t *translator) rescorers(rescore string) string {
 	return dsl.EditEach(rescore, func(rescorer string) string {
 		return dsl.EditMember(rescorer, "query", func(options string) string {
-			return t.queryMember(rawjson.Members(options), "rescore_query", scoring).String()
+			return dsl.EditMember(options, "rescore_query", t.wholeQuery)
 		})
 	})
 }
