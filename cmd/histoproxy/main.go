@@ -32,12 +32,15 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "histoproxy",
 		Short:         "An Elasticsearch endpoint that computes histograms itself",
+		Version:       version(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 
 	root.AddCommand(
-	// Subcommands, one a line.
+		// Subcommands, one a line.
+		newLoadCommand(),
+		newVersionCommand(),
 	)
 	return root
 }

@@ -1,0 +1,157 @@
+package literal
+
+import (
+	"cmp"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Order says how to read a date such as 01/02/2024.
+type Order uint8
+
+// The orders. Neither bears on a date that starts with its year or names its month.
+const (
+	DayFirst Order = iota
+	MonthFirst
+)
+
+// Date is a day or an instant.
+type Date struct {
+	// ISO is the date in ISO 8601, as Elasticsearch's default format takes it.
+	ISO string
+	// ShortYear says that the century was not written. 69 is 1969, and 68 is 2068.
+	ShortYear bool
+}
+
+var (
+	datePattern  = regexp.MustCompile(`^(?:[A-Za-z]{3,9},? )??(\d{1,4}|[A-Za-z]{3,9})(\.? |[-/.])(\d{1,2}|[A-Za-z]{3,9})([.,]? |[-/.])(\d{1,4})(?:(?:,? +|[T:])(\d.*))?$`)
+	clockPattern = regexp.MustCompile(`^(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([AaPp][Mm])? ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)?$`)
+)
+
+// ParseDate reads s as a date with an optional time of day, which is in UTC unless it has an offset.
+func ParseDate(s string, order Order) (Date, bool) {
+	if len(s) < len("1/1/24") || len(s) > 50 || !mayStartDate(s) {
+		return Date{}, false
+	}
+	if iso, ok := commonDate(s); ok {
+		return Date{ISO: iso}, true
+	}
+	parts := datePattern.FindStringSubmatch(s)
+	if parts == nil || !isDigit(rune(s[0])) && !strings.HasPrefix(s, parts[1]) && !isWeekday(s) {
+		return Date{}, false
+	}
+	year, month, day, ok := arrange(parts, order)
+	if !ok {
+		return Date{}, false
+	}
+	date := Date{ShortYear: len(year) == 2}
+	if date.ShortYear && year < "69" {
+		year = "20" + year
+	} else if date.ShortYear {
+		year = "19" + year
+	}
+	date.ISO = year + "-" + twoDigits(month) + "-" + twoDigits(day)
+	layout := time.DateOnly
+	if parts[6] != "" {
+		date.ISO, layout = date.ISO+"T"+clock(parts[6]), time.RFC3339
+	}
+	if _, err := time.Parse(layout, date.ISO); err != nil {
+		return Date{}, false
+	}
+	return date, true
+}
+
+// mayStartDate spares ordinary text the patterns.
+func mayStartDate(s string) bool {
+	return isDigit(rune(s[0])) || strings.ContainsAny(s, "0123456789") && (monthNumber(s[:3]) != "" || isWeekday(s))
+}
+
+// commonDate reads, quickly, the forms that programs write.
+func commonDate(s string) (iso string, ok bool) {
+	if len(s) < len(time.DateOnly) || s[4] != '-' {
+		return "", false
+	}
+	layout := time.DateOnly
+	if len(s) >= len(time.DateTime) && len(s) <= len("2006-01-02T15:04:05.999999999Z") && s[13] == ':' && !strings.Contains(s, ",") {
+		layout, s = time.RFC3339, strings.Replace(s, " ", "T", 1)
+		if !strings.ContainsAny(s[len(time.DateTime):], "Z+-") {
+			s += "Z"
+		}
+	}
+	_, err := time.Parse(layout, s)
+	return s, err == nil
+}
+
+// arrange sorts the three parts that datePattern found.
+func arrange(parts []string, order Order) (year, month, day string, ok bool) {
+	first, second, third := parts[1], parts[3], parts[5]
+	separator, numeric := parts[2], isDigit(rune(first[0])) && isDigit(rune(second[0]))
+	switch {
+	case numeric && (separator != parts[4] || separator == " "):
+		return "", "", "", false
+	case numeric && len(third) == 2 && len(first) != 4 && separator != "/":
+		// 1.2.24 is more often a version, and 12-11-10 a code.
+		return "", "", "", false
+	case len(first) == 4 && isDigit(rune(first[0])):
+		return first, cmp.Or(monthNumber(second), second), third, true
+	case monthNumber(first) != "":
+		return third, monthNumber(first), second, true
+	case monthNumber(second) != "":
+		return third, monthNumber(second), first, true
+	case order == MonthFirst:
+		return third, first, second, true
+	}
+	return third, second, first, true
+}
+
+func monthNumber(name string) string {
+	for month := time.January; month <= time.December; month++ {
+		if full := month.String(); len(name) >= 3 && len(name) <= len(full) && strings.EqualFold(name, full[:len(name)]) {
+			return strconv.Itoa(int(month))
+		}
+	}
+	return ""
+}
+
+func isWeekday(s string) bool {
+	for day := time.Sunday; day <= time.Saturday; day++ {
+		if strings.EqualFold(s[:3], day.String()[:3]) {
+			return true
+		}
+	}
+	return false
+}
+
+// clock returns a time of day as RFC 3339 writes it, or "" if s is none.
+func clock(s string) string {
+	parts := clockPattern.FindStringSubmatch(s)
+	if parts == nil {
+		return ""
+	}
+	hour, _ := strconv.Atoi(parts[1])
+	if half := strings.ToUpper(parts[5]); half != "" {
+		if hour > 12 {
+			return ""
+		}
+		if hour %= 12; half == "PM" {
+			hour += 12
+		}
+	}
+	text := twoDigits(strconv.Itoa(hour)) + ":" + parts[2] + ":" + cmp.Or(parts[3], "00")
+	if parts[4] != "" {
+		text += "." + parts[4]
+	}
+	if parts[6] == "" {
+		return text + "Z"
+	}
+	return text + parts[6] + ":" + cmp.Or(parts[7], "00")
+}
+
+func twoDigits(s string) string {
+	if len(s) == 1 {
+		return "0" + s
+	}
+	return s
+}
