@@ -1,0 +1,110 @@
+// The explorer: a choice changes the state, the state is searched for, and the answer is shown.
+
+import { search, searchURL } from "./api.js";
+import { Catalog } from "./catalog.js";
+import { Controls } from "./controls.js";
+import { byId } from "./dom.js";
+import { Panel } from "./panel.js";
+import { curlCommand, histogramRequest } from "./request.js";
+import { readResult } from "./result.js";
+import { choose, readState, writeState } from "./state.js";
+
+/** @import { State } from "./state.js" */
+
+class Explorer {
+  #state = readState();
+  #catalog = new Catalog();
+  #controls = new Controls((choice, sliding) => this.#choose(choice, sliding));
+  #panel = new Panel((edges) => this.#choose(edges));
+  /** @type {AbortController | undefined} */
+  #running;
+  #sliding = false;
+
+  start() {
+    addEventListener("popstate", () => {
+      this.#state = readState();
+      this.#refresh();
+    });
+    byId("retry", HTMLElement).addEventListener("click", () => {
+      this.#catalog = new Catalog();
+      this.#refresh();
+    });
+    this.#refresh();
+  }
+
+  /**
+   * @param {Partial<State>} choice
+   * @param {boolean} sliding whether more such choices are about to follow
+   */
+  #choose(choice, sliding = false) {
+    const before = this.#state;
+    const next = choose(before, choice);
+    this.#sliding = sliding;
+    if (!sliding) writeState(next, "pushState");
+    if (JSON.stringify(next) === JSON.stringify(before)) return;
+    this.#state = next;
+    this.#show();
+    // A moving slider lets each search finish, or a slow backend would never get to draw.
+    if (!choice.view && !(sliding && this.#running)) this.#refresh();
+  }
+
+  #show() {
+    this.#controls.show(this.#state, this.#catalog);
+    this.#panel.setState(this.#state);
+  }
+
+  /** Cancels any search under way, and searches until the answer shown is the current state's. */
+  async #refresh() {
+    this.#running?.abort();
+    this.#running = new AbortController();
+    const { signal } = this.#running;
+    this.#panel.setBusy(true);
+    for (let shown; shown !== this.#state; ) {
+      shown = await this.#answer(signal);
+      if (signal.aborted) return;
+    }
+    this.#running = undefined;
+    this.#panel.setBusy(false);
+  }
+
+  /**
+   * @param {AbortSignal} signal
+   * @returns {Promise<State>} the state that was answered
+   */
+  async #answer(signal) {
+    let state = this.#state;
+    this.#panel.setCommand("");
+    try {
+      const completed = await this.#catalog.complete(state, signal);
+      if (signal.aborted || state !== this.#state) return state;
+      this.#state = state = completed;
+      if (!this.#sliding) writeState(state, "replaceState");
+      this.#show();
+      await this.#search(state, signal);
+    } catch (error) {
+      if (signal.aborted) return state;
+      this.#show();
+      this.#panel.showNotice("error", "That did not work", error instanceof Error ? error.message : String(error));
+    }
+    return state;
+  }
+
+  /**
+   * @param {State} state
+   * @param {AbortSignal} signal
+   */
+  async #search(state, signal) {
+    if (!state.index) {
+      this.#panel.showNotice("empty", "No indices to show", "Name one above, or load a file with: histoproxy load INDEX FILE");
+    } else if (!state.field) {
+      this.#panel.showNotice("empty", "No numeric fields", `${state.index} has no field that a histogram could be drawn of.`);
+    } else {
+      const request = histogramRequest(state);
+      this.#panel.setCommand(curlCommand(searchURL(state.index), request));
+      const answer = await search(state.index, request, signal);
+      this.#panel.showResult(readResult(answer.body, state), answer, state);
+    }
+  }
+}
+
+new Explorer().start();

@@ -1,0 +1,87 @@
+// What the viewer has chosen. It lives in the URL's fragment, which no server logs.
+
+/**
+ * @typedef {object} State
+ * @property {string} index
+ * @property {string} field
+ * @property {string} q a query string
+ * @property {string} bins "interval", a kind of bins, or a descriptor's scale
+ * @property {string} interval empty for one that suits the data
+ * @property {string} offset
+ * @property {string} count
+ * @property {string} base
+ * @property {string} mode a mode, or "compare" for modern against legacy
+ * @property {string} metric an aggregation's type, or empty
+ * @property {string} of the metric's field
+ * @property {string} order "key", "count" or "metric", then "-asc" or "-desc"
+ * @property {string} from the zoom's lower edge, included; empty if open
+ * @property {string} to the zoom's upper edge, excluded; empty if open
+ * @property {string} view "chart" or "table"
+ */
+
+/** @type {Readonly<State>} */
+const defaults = {
+  index: "", field: "", q: "", bins: "auto", interval: "", offset: "", count: "50", base: "2",
+  mode: "modern", metric: "", of: "", order: "key-asc", from: "", to: "", view: "chart",
+};
+
+/** @type {Partial<Record<keyof State, RegExp>>} */
+const allowed = {
+  bins: /^(auto|interval|log|equal_width|quantile|LIN|LOG)$/,
+  mode: /^(modern|legacy|exact|compare)$/,
+  metric: /^(avg|sum|min|max)$/,
+  order: /^(key|count|metric)-(asc|desc)$/,
+  view: /^(chart|table)$/,
+};
+
+const keys = /** @type {(keyof State)[]} */ (Object.keys(defaults));
+
+/** @returns {State} */
+export function readState() {
+  const params = new URLSearchParams(location.hash.slice(1));
+  const state = { ...defaults };
+  for (const key of keys) {
+    const value = params.get(key);
+    if (value && (allowed[key]?.test(value) ?? true)) state[key] = value;
+  }
+  return state;
+}
+
+/**
+ * @param {State} state
+ * @param {"pushState" | "replaceState"} how
+ */
+export function writeState(state, how) {
+  const chosen = keys.filter((key) => state[key] !== defaults[key]);
+  const hash = `#${new URLSearchParams(chosen.map((key) => [key, state[key]]))}`;
+  if (hash !== location.hash) history[how](null, "", hash);
+}
+
+/**
+ * Applies a choice, and drops the earlier ones that it makes meaningless.
+ * @param {State} state
+ * @param {Partial<State>} choice
+ * @returns {State}
+ */
+export function choose(state, choice) {
+  const next = { ...state, ...choice };
+  if (next.index !== state.index) next.q = "";
+  if (next.index !== state.index || next.field !== state.field) Object.assign(next, { from: "", to: "", interval: "", offset: "" });
+  if (next.from !== state.from || next.to !== state.to) next.interval = "";
+  if (choice.mode) next.bins = "interval";
+  if (choice.mode && needsWholeInterval(next) && Number(next.interval) < 1) next.interval = "";
+  if (!next.metric && next.order.startsWith("metric")) next.order = defaults.order;
+  return next;
+}
+
+/** @param {State} state */
+export const isComparing = (state) => state.bins === "interval" && state.mode === "compare";
+
+/** @param {State} state */
+export const needsWholeInterval = (state) => state.mode === "legacy" || state.mode === "compare";
+
+/**
+ * Returns the order in force: two modes can only be lined up by key.
+ * @param {State} state
+ */
+export const orderOf = (state) => (isComparing(state) || (!state.metric && state.order.startsWith("metric")) ? defaults.order : state.order);
