@@ -3,10 +3,16 @@ package proxy
 import (
 	"cmp"
 	"crypto/tls"
+	"errors"
+	"fmt"
 	"log/slog"
+	"net"
 	"time"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/search"
+	"github.com/histoproxy/histoproxy/proxy/internal/plan"
+	"github.com/histoproxy/histoproxy/rewrite"
 )
 
 // Options configures a Proxy. It needs Backends or DataDir.
@@ -26,6 +32,8 @@ type Options struct {
 	// Source says where values are preferably counted: "auto", "local" or "backend". Empty
 	// means "auto".
 	Source string
+	// Rules rewrites searches until SetRules replaces it. Nil means none.
+	Rules *rewrite.Rules
 	// Limits bounds what a request may cost.
 	Limits Limits
 	// Advertise is the host:port that _nodes gives to sniffing clients in place of each node's
@@ -33,6 +41,25 @@ type Options struct {
 	Advertise string
 	// Logger receives the log. Nil discards it.
 	Logger *slog.Logger
+}
+
+// check returns how histograms are answered where no rule says otherwise.
+func (o Options) check() (choice plan.Choice, err error) {
+	if len(o.Backends) == 0 && o.DataDir == "" {
+		return choice, errors.New("neither a backend nor a folder for the embedded store is given")
+	}
+	if _, _, err := net.SplitHostPort(o.Advertise); err != nil && o.Advertise != "" {
+		return choice, fmt.Errorf("advertise must be host:port: %w", err)
+	}
+	l := o.Limits
+	if min(l.MaxBodyBytes, int64(l.MaxDepth), int64(l.MaxBuckets), int64(l.MaxConcurrentScans), l.CacheBytes, int64(l.BackendTimeout)) < 0 {
+		return choice, fmt.Errorf("a limit is negative: %+v", l)
+	}
+	if choice.Mode, err = agg.ParseMode(string(cmp.Or(o.Mode, agg.Modern))); err != nil {
+		return choice, err
+	}
+	choice.Source, err = search.ParseSource(cmp.Or(o.Source, string(search.SourceAuto)))
+	return choice, err
 }
 
 // Limits bounds what a request may cost. A zero field means its default.

@@ -28,8 +28,8 @@ func Split(body []byte, separator byte) ([]Item, error) {
 	body = bytes.TrimRight(body, " \t\r\n")
 	body = bytes.TrimSuffix(body, []byte{separator})
 	count := bytes.Count(body, []byte{separator}) + 1
-	if count > 2*MaxItems+1 {
-		return nil, apierr.BadRequest("the msearch request has %d searches; the limit is %d", count/2, MaxItems)
+	if count > 2*maxItems+1 {
+		return nil, apierr.BadRequest("the msearch request has %d searches; the limit is %d", count/2, maxItems)
 	}
 	lines := bytes.Split(body, []byte{separator})
 	// An empty first line is an empty header, unless that leaves a line over: old clients begin with one.
@@ -49,8 +49,8 @@ func Split(body []byte, separator byte) ([]Item, error) {
 	return items, nil
 }
 
-// MaxItems bounds the searches of one request, each of which costs far more memory than its text.
-const MaxItems = 65536
+// maxItems bounds the searches of one request, each of which costs far more memory than its text.
+const maxItems = 65536
 
 func isBlank(line []byte) bool { return len(bytes.TrimSpace(line)) == 0 }
 
@@ -76,12 +76,9 @@ type Target struct {
 	Params url.Values
 }
 
-// With returns the target of an item that has this header, which is valid JSON or empty, in a
+// With returns the target of an item that has this header, which is a JSON object or empty, in a
 // request whose URL gives t.
 func (t Target) With(header []byte) (Target, error) {
-	if len(header) > 0 && header[0] != '{' {
-		return t, apierr.BadRequest("an msearch header must be an object")
-	}
 	params := url.Values{}
 	maps.Copy(params, t.Params)
 	params.Del("max_concurrent_searches")
@@ -107,7 +104,7 @@ func isOption(name string) bool {
 	return slices.Contains([]string{
 		"allow_no_indices", "allow_partial_search_results", "cancel_after_time_interval", "ccs_minimize_roundtrips",
 		"expand_wildcards", "ignore_throttled", "ignore_unavailable", "phase_took", "preference", "request_cache",
-		"routing", "search_pipeline", "search_type",
+		"routing", "search_pipeline", "search_type", "wait_for_checkpoints", "wait_for_checkpoints_timeout",
 	}, name)
 }
 

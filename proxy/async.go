@@ -1,0 +1,175 @@
+package proxy
+
+import (
+	"context"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/async"
+	"github.com/histoproxy/histoproxy/internal/search"
+	"github.com/histoproxy/histoproxy/internal/wire"
+)
+
+const (
+	maxRunningSearches = 128
+	maxKeptSearches    = 4096
+
+	// These two are Elasticsearch's defaults.
+	defaultAsyncWait = time.Second
+	defaultKeepAlive = 5 * 24 * time.Hour
+)
+
+// submit starts an async search: in the proxy if it is the proxy's to answer, else on the backend.
+func (p *Proxy) submit(x *exchange) error {
+	t, err := p.readTask(x)
+	if err != nil {
+		return err
+	}
+	if !t.own {
+		x.plans = t.relayedPlans()
+		return p.upstream.relay(x)
+	}
+	wait, keepAlive, err := takeTimes(t.Params, defaultAsyncWait, defaultKeepAlive)
+	if err != nil {
+		return err
+	}
+	keep, err := wire.TakeFlag(t.Params, "keep_on_completion")
+	if err != nil {
+		return err
+	}
+	if t.Params.Has("scroll") {
+		return apierr.BadRequest("[scroll] queries are not supported by async search")
+	}
+	ctx, caller := x.req.Context(), x.caller()
+	job, err := p.searches.Submit(ctx, async.Owner(caller), t.request(caller), keepAlive,
+		func(ctx context.Context) (search.Response, error) { return p.run(ctx, t, caller) })
+	if err != nil {
+		return err
+	}
+	state := p.searches.Wait(ctx, job, wait)
+	if state.Running() {
+		// Nobody gets an id, and a share of the table, whom the backend would not let search.
+		err = p.authorise(ctx, job, caller)
+	} else if state.Status() < http.StatusInternalServerError {
+		err = state.Err
+	}
+	if err != nil || !state.Running() && !keep {
+		p.searches.Remove(job)
+		state.ID = ""
+	}
+	if err != nil {
+		return err
+	}
+	replyState(x, state)
+	return nil
+}
+
+func takeTimes(params url.Values, defaultWait, defaultKeepAlive time.Duration) (wait, keepAlive time.Duration, err error) {
+	if wait, err = async.TakeDuration(params, "wait_for_completion_timeout", defaultWait); err != nil {
+		return 0, 0, err
+	}
+	given := params.Has("keep_alive")
+	if keepAlive, err = async.TakeDuration(params, "keep_alive", defaultKeepAlive); err == nil && given && keepAlive < time.Second {
+		err = apierr.BadRequest("[keep_alive] must be at least 1s, but is [%v]", keepAlive)
+	}
+	return wait, keepAlive, err
+}
+
+// poll answers for an async search that the proxy runs: with its result or status, or by deleting it.
+func (p *Proxy) poll(x *exchange) error {
+	methods := []string{http.MethodGet}
+	if x.route.kind == routeAsyncResult {
+		methods = append(methods, http.MethodDelete)
+	}
+	if err := x.allow(methods...); err != nil {
+		return err
+	}
+	in, err := p.readInput(x)
+	if err != nil {
+		return err
+	}
+	if in.obstacle != "" {
+		return apierr.BadRequest("the proxy ran this async search, and cannot handle %s", in.obstacle)
+	}
+	ctx, caller := x.req.Context(), x.caller()
+	job, err := p.searches.Find(x.route.id, async.Owner(caller))
+	if err != nil {
+		return err
+	}
+	if x.req.Method == http.MethodDelete {
+		p.searches.Remove(job)
+		x.reply(http.StatusOK, nil, []byte(`{"acknowledged":true}`))
+		return nil
+	}
+	wait, keepAlive, err := takeTimes(x.params, 0, 0)
+	if err != nil {
+		return err
+	}
+	if err := checkPollParams(x, job); err != nil {
+		return err
+	}
+	if keepAlive > 0 {
+		p.searches.Extend(job, keepAlive)
+	}
+	state := p.searches.Wait(ctx, job, wait)
+	if err := p.authorise(ctx, job, caller); err != nil {
+		return err
+	}
+	if x.route.kind == routeAsyncStatus {
+		x.reply(http.StatusOK, nil, state.Summary())
+	} else {
+		replyState(x, state)
+	}
+	return nil
+}
+
+// checkPollParams refuses what a result that is already written cannot honour.
+func checkPollParams(x *exchange, job *async.Job) error {
+	poll := search.Request{Params: x.params}
+	for _, name := range slices.Sorted(maps.Keys(x.params)) {
+		switch name {
+		case "human", "error_trace":
+		case "typed_keys", "rest_total_hits_as_int":
+			if poll.Flag(name) != job.Request.Flag(name) {
+				return apierr.BadRequest("the proxy ran this async search, so [%s] must be as it was on submission", name)
+			}
+		default:
+			return apierr.BadRequest("request [%s] contains unrecognized parameter: [%s]", x.req.URL.EscapedPath(), name)
+		}
+	}
+	return nil
+}
+
+// authorise checks that the backend would, at this moment, let the caller search the job's target.
+func (p *Proxy) authorise(ctx context.Context, job *async.Job, caller http.Header) error {
+	params := url.Values{}
+	for _, name := range []string{"allow_no_indices", "expand_wildcards", "ignore_unavailable"} {
+		if values, ok := job.Request.Params[name]; ok {
+			params[name] = values
+		}
+	}
+	_, err := p.call(ctx, call{
+		method: http.MethodPost, path: pathOf(job.Request.Index, "_search"), params: params, header: caller,
+		body: []byte(`{"size":0,"query":{"match_none":{}}}`),
+	})
+	return err
+}
+
+func replyState(x *exchange, state async.State) {
+	running := "?0"
+	if state.Running() {
+		running = "?1"
+	}
+	x.Header().Set("X-Elasticsearch-Async-Is-Running", running)
+	if state.ID != "" {
+		x.Header().Set("X-Elasticsearch-Async-Id", state.ID)
+	}
+	x.plans = state.Result.Plans
+	header := state.Result.Header.Clone()
+	header.Del(opaqueHeader)
+	x.reply(state.Status(), header, state.Response())
+}

@@ -1,0 +1,110 @@
+package proxy
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/search"
+	"github.com/histoproxy/histoproxy/internal/wire"
+	"github.com/histoproxy/histoproxy/internal/xcontent"
+	"github.com/histoproxy/histoproxy/proxy/internal/sample"
+	"github.com/histoproxy/histoproxy/proxy/internal/store"
+)
+
+// embedded is the store as an upstream. The store speaks only plain, compact JSON, so
+// compression, media types, filter_path and pretty are dealt with here.
+type embedded struct{ store *store.Store }
+
+func openEmbedded(dir string, withSample bool) (*embedded, error) {
+	s, err := store.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	if withSample && s.Fresh() {
+		if err := sample.Load(context.Background(), s); err != nil {
+			return nil, errors.Join(fmt.Errorf("load the sample: %w", err), s.Close())
+		}
+	}
+	return &embedded{s}, nil
+}
+
+func (e *embedded) Close() error { return e.store.Close() }
+
+func (e *embedded) backend() search.Backend { return e.store }
+
+func (e *embedded) negotiate(x *exchange) { x.jsonType = wire.JSONType(x.req.Header.Get("Accept")) }
+
+func (e *embedded) relay(x *exchange) error {
+	if err := x.parseParams(); err != nil {
+		return err
+	}
+	req := x.req.Clone(x.req.Context())
+	req.URL.RawQuery = x.params.Encode()
+	wire.DropVendorTypes(req.Header)
+	if format := wire.ResponseFormat(x.params, req.Header); format != xcontent.JSON {
+		return onlyJSON(format)
+	}
+	if req.ContentLength != 0 {
+		if err := plainBody(req); err != nil {
+			return err
+		}
+	}
+	answer := e.record(req)
+	if contentType := answer.header.Get("Content-Type"); xcontent.OfMediaType(contentType) != xcontent.JSON {
+		x.Header().Set("Content-Type", contentType)
+		x.shape = wire.Shape{}
+	}
+	x.reply(answer.status, answer.header, answer.body.Bytes())
+	return nil
+}
+
+func onlyJSON(format xcontent.Format) error {
+	return apierr.BadRequest("the embedded store does not support %s: use JSON, or a real cluster with --backend", format)
+}
+
+// plainBody checks that req's body is labelled as JSON, and lets it be read inflated.
+func plainBody(req *http.Request) error {
+	contentType := req.Header.Get("Content-Type")
+	if format := xcontent.OfMediaType(contentType); format == "" {
+		return apierr.New(http.StatusNotAcceptable, "media_type_header_exception",
+			"Content-Type header [%s] is not supported: send application/json", contentType)
+	} else if format != xcontent.JSON {
+		return onlyJSON(format)
+	}
+	if req.Header.Get("Content-Encoding") == "" {
+		return nil
+	}
+	body, err := wire.Inflated(req.Body, req.Header)
+	req.Body, req.ContentLength = io.NopCloser(body), -1
+	req.Header.Del("Content-Encoding")
+	return err
+}
+
+func (e *embedded) Perform(req *http.Request) (*http.Response, error) {
+	answer := e.record(req)
+	return &http.Response{StatusCode: answer.status, Header: answer.header, Body: io.NopCloser(&answer.body)}, nil
+}
+
+func (e *embedded) record(req *http.Request) *recording {
+	answer := &recording{header: http.Header{}}
+	e.store.ServeHTTP(answer, req)
+	answer.status = cmp.Or(answer.status, http.StatusOK)
+	return answer
+}
+
+// recording is a response held in memory.
+type recording struct {
+	status int
+	header http.Header
+	body   bytes.Buffer
+}
+
+func (r *recording) Header() http.Header         { return r.header }
+func (r *recording) WriteHeader(status int)      { r.status = status }
+func (r *recording) Write(p []byte) (int, error) { return r.body.Write(p) }
