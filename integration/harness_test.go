@@ -5,10 +5,12 @@
 package integration
 
 import (
+	"bufio"
 	"context"
 	"crypto/rand"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -20,6 +22,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/proxy"
 )
 
 // shared holds what is made on first use and lasts for the whole run.
@@ -88,6 +91,43 @@ func server(tb testing.TB, kind testnode.Kind) testnode.Endpoint {
 	return endpoint
 }
 
+// startProxy serves a proxy in this process until the test ends. With neither Backends nor DataDir
+// it has a new embedded store.
+func startProxy(tb testing.TB, opts proxy.Options) testnode.Endpoint {
+	tb.Helper()
+	if len(opts.Backends) == 0 && opts.DataDir == "" {
+		opts.DataDir = tb.TempDir()
+	}
+	handler, err := proxy.New(opts)
+	require.NoError(tb, err)
+	listening := httptest.NewServer(handler)
+	tb.Cleanup(func() {
+		listening.Close()
+		assert.NoError(tb, handler.Close())
+	})
+	return testnode.Endpoint{URL: listening.URL}
+}
+
+// startBinary runs the command with arguments that make it serve, and returns once it listens.
+// The process is killed when the test ends, unless the test has ended it.
+func startBinary(tb testing.TB, args ...string) (testnode.Endpoint, *exec.Cmd) {
+	tb.Helper()
+	cmd := exec.CommandContext(context.WithoutCancel(tb.Context()), binary(tb), args...)
+	cmd.Env, cmd.Stderr = append(os.Environ(), "HISTOPROXY_LISTEN=127.0.0.1:0"), tb.Output()
+	stdout, err := cmd.StdoutPipe()
+	require.NoError(tb, err)
+	require.NoError(tb, cmd.Start())
+	tb.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	line, err := bufio.NewReader(stdout).ReadString('\n')
+	require.NoError(tb, err, "histoproxy did not start")
+	_, url, found := strings.Cut(strings.TrimSpace(line), "listening on ")
+	require.True(tb, found, "histoproxy printed %q", line)
+	return testnode.Endpoint{URL: url}, cmd
+}
+
 // onModernServers runs test on Elasticsearch 8 and on OpenSearch, as subtests.
 func onModernServers(t *testing.T, test func(t *testing.T, kind testnode.Kind)) {
 	t.Helper()
@@ -130,9 +170,15 @@ func uniqueName() string {
 func createIndex(tb testing.TB, endpoint testnode.Endpoint, index testnode.Index) string {
 	tb.Helper()
 	name := uniqueName()
+	createNamedIndex(tb, endpoint, name, index)
+	return name
+}
+
+// createNamedIndex is createIndex for a name that the caller chose.
+func createNamedIndex(tb testing.TB, endpoint testnode.Endpoint, name string, index testnode.Index) {
+	tb.Helper()
 	deleteAfter(tb, endpoint, name)
 	require.NoError(tb, endpoint.CreateIndex(tb.Context(), name, index))
-	return name
 }
 
 // deleteAfter deletes an index, if it exists, when the test ends.
