@@ -60,7 +60,7 @@ func (c comparison) values(path string, want, got gjson.Result) error {
 func (c comparison) objects(path string, want, got rawjson.Object) error {
 	keyed := strings.HasSuffix(path, ".buckets")
 	if !keyed {
-		want, got = sorted(want), sorted(got)
+		want, got = normalized(want), normalized(got)
 	}
 	if !slices.Equal(names(want), names(got)) {
 		return fmt.Errorf("%s: want members %.400s, got %.400s", path, strings.Join(names(want), " "), strings.Join(names(got), " "))
@@ -104,7 +104,11 @@ func (c comparison) sameNumber(name string, want, got gjson.Result) bool {
 	return math.Abs(want.Num-got.Num) <= tolerance*size
 }
 
-func sorted(members rawjson.Object) rawjson.Object {
+// normalized sorts members, and drops the empty meta that OpenSearch adds to a filter it rewrote.
+func normalized(members rawjson.Object) rawjson.Object {
+	if members.Get("meta").Raw == "{}" {
+		members = members.Without("meta")
+	}
 	return slices.SortedFunc(slices.Values(members), func(a, b rawjson.Member) int { return strings.Compare(a.Name, b.Name) })
 }
 
