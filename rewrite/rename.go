@@ -65,7 +65,8 @@ func (r renames) inAggregations(matched []*dsl.Node) {
 				node.Inherit()
 			}
 			node.EditQueries(r.inQuery)
-			if node.Kind != "filter" {
+			// A filter's options are a query, and bucket_sort sorts by the names of aggregations.
+			if node.Kind != "filter" && node.Kind != "bucket_sort" {
 				node.Options = rawjson.Members(r.inOptions(node.Options.String()))
 			}
 		}
