@@ -30,15 +30,25 @@ func run() int {
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "histoproxy",
-		Short:         "An Elasticsearch endpoint that computes histograms itself",
+		Use:   "histoproxy",
+		Short: "An Elasticsearch endpoint that computes histograms itself",
+		Long: `An Elasticsearch endpoint that computes histogram aggregations itself, and relays the rest.
+Without a command it runs serve.`,
+		Example: `  # Try it on the embedded store and its sample data.
+  histoproxy
+
+  # Stand in front of a cluster.
+  histoproxy --backend http://localhost:9200`,
 		Version:       version(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
+	runsServer(root)
 
 	root.AddCommand(
-		// Subcommands, one a line.
+		newServeCommand(),
+		newCheckCommand(),
+		newExplainCommand(),
 		newLoadCommand(),
 		newVersionCommand(),
 	)
