@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/histoproxy/histoproxy/internal/wire"
 )
 
 // unsentError is a failure to connect: no byte of the request has reached the node.
@@ -54,7 +56,8 @@ func repeatable(req *http.Request) bool {
 // twice leaks a context, and continuing it twice skips a page.
 func onlyReads(req *http.Request) bool {
 	path := strings.Split(strings.Trim(RawPath(req.URL), "/"), "/")
-	if slices.Contains(path, "scroll") || strings.Contains(req.URL.RawQuery, "scroll") {
+	params, err := wire.Params(req.URL.RawQuery)
+	if err != nil || params.Has("scroll") || slices.Contains(path, "scroll") {
 		return false
 	}
 	switch req.Method {

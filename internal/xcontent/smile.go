@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"math/big"
-	"strconv"
 )
 
 const (
@@ -18,11 +16,10 @@ const (
 	smileStringEnd = 0xFC
 	// maxSmileRepeats bounds the text that back references may add to a body.
 	maxSmileRepeats = 4 * MaxBytes
-	// maxSmileNumber bounds the bytes of a big number, whose printing takes quadratic time.
-	maxSmileNumber = 512
 )
 
-// smile decodes version 0 of the format. After an error every read gives zero.
+// smile decodes version 0 of the format, but for big numbers and binary values.
+// After an error every read gives zero.
 type smile struct {
 	rest          []byte
 	err           error
@@ -84,33 +81,6 @@ func (s *smile) bits(n int) (bits uint64) {
 		bits = bits<<7 | uint64(b)
 	}
 	return bits
-}
-
-// packed reads a length, and then that many bytes spread over bytes of seven bits.
-func (s *smile) packed() []byte {
-	size := int(min(max(s.varint(), 0), MaxBytes))
-	var out []byte
-	for len(out) < size && s.err == nil {
-		n := min(size-len(out), 7)
-		chunk := s.bits(n)<<n | uint64(s.byte())
-		for i := n - 1; i >= 0; i-- {
-			out = append(out, byte(chunk>>(8*i)&0xFF))
-		}
-	}
-	return out
-}
-
-func (s *smile) bigInteger() string {
-	raw := s.packed()
-	if len(raw) > maxSmileNumber {
-		s.fail(errors.New("a number is too long"))
-		return "0"
-	}
-	n := new(big.Int).SetBytes(raw)
-	if len(raw) > 0 && raw[0] >= 0x80 {
-		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), 8*uint(len(raw))))
-	}
-	return n.String()
 }
 
 func (s *smile) terminated() string {
@@ -175,39 +145,26 @@ func (s *smile) value(token byte, depth int) any {
 			members[name] = s.value(s.byte(), depth+1)
 		}
 		return members
-	case 0x20 <= token && token <= 0x2A:
-		return s.literal(token)
 	}
-	return s.short(int(token))
+	return s.scalar(int(token))
 }
 
-// literal reads a constant or a number. A big number becomes a string, as Elasticsearch allows.
-func (s *smile) literal(token byte) any {
-	switch token {
-	case 0x20:
-		return ""
-	case 0x22, 0x23:
-		return token == 0x23
-	case 0x24, 0x25:
-		return unzigzag(s.varint())
-	case 0x26:
-		return s.bigInteger()
-	case 0x28:
-		return math.Float32frombits(uint32(s.bits(5) & math.MaxUint32))
-	case 0x29:
-		return math.Float64frombits(s.bits(10))
-	case 0x2A:
-		scale := unzigzag(s.varint())
-		return s.bigInteger() + "e" + strconv.FormatInt(-scale, 10)
-	}
-	return nil
-}
-
-// short reads a value whose token holds its length, its position in a table, or the value itself.
-func (s *smile) short(t int) any {
+func (s *smile) scalar(t int) any {
 	switch {
 	case 0x01 <= t && t <= 0x1F:
 		return s.recall(s.values, t-1)
+	case t == 0x20:
+		return ""
+	case t == 0x21:
+		return nil
+	case t == 0x22 || t == 0x23:
+		return t == 0x23
+	case t == 0x24 || t == 0x25:
+		return unzigzag(s.varint())
+	case t == 0x28:
+		return math.Float32frombits(uint32(s.bits(5)))
+	case t == 0x29:
+		return math.Float64frombits(s.bits(10))
 	case 0x40 <= t && t <= 0x7F:
 		return remember(&s.values, string(s.take(t-0x40+1)))
 	case 0x80 <= t && t <= 0xBF:
@@ -216,13 +173,9 @@ func (s *smile) short(t int) any {
 		return unzigzag(int64(t - 0xC0))
 	case t == 0xE0 || t == 0xE4:
 		return s.terminated()
-	case t == 0xE8:
-		return s.packed()
 	case 0xEC <= t && t <= 0xEF:
 		return s.recall(s.values, t&3<<8|int(s.byte()))
-	case t == 0xFD:
-		return s.take(int(s.varint()))
 	}
-	s.fail(fmt.Errorf("token 0x%02X is not a value", t))
+	s.fail(fmt.Errorf("token 0x%02X is not a value that the proxy reads", t))
 	return nil
 }

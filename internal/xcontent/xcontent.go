@@ -84,6 +84,7 @@ func decodeCBOR(body []byte) (tree any, err error) {
 		DefaultMapType:   reflect.TypeFor[map[string]any](),
 		MaxNestedLevels:  maxDepth,
 		MaxArrayElements: MaxBytes,
+		BignumTag:        cbor.BignumTagForbidden, // Printing a huge one would take seconds.
 	}.DecMode()
 	if err == nil {
 		err = mode.Unmarshal(body, &tree)
