@@ -48,6 +48,7 @@ type Client struct {
 	authorization string
 	// transport follows no redirects, which would turn a POST into a GET or move credentials.
 	transport  http.RoundTripper
+	trusted    *tls.Config
 	firstPause time.Duration
 }
 
@@ -80,7 +81,13 @@ func New(opts Options) (*Client, error) {
 			return nil, err
 		}
 	}
-	return &Client{strings.TrimRight(base.String(), "/"), authorization, transport, opts.FirstPause}, nil
+	return &Client{
+		base:          strings.TrimRight(base.String(), "/"),
+		authorization: authorization,
+		transport:     transport,
+		trusted:       transport.TLSClientConfig,
+		firstPause:    opts.FirstPause,
+	}, nil
 }
 
 func (o Options) authorization(inURL *url.Userinfo) (string, error) {
@@ -118,6 +125,16 @@ func trust(caFile string) (*tls.Config, error) {
 // the machine's other users could read the data.
 func InProcess(handler http.Handler) *Client {
 	return &Client{base: "http://localhost", transport: handlerTransport{handler}}
+}
+
+// Endpoint returns the URL, without credentials, and the TLS settings, which may be nil.
+func (c *Client) Endpoint() (string, *tls.Config) { return c.base, c.trusted }
+
+// Through returns a client that calls the handler directly, with the credentials of c.
+func (c *Client) Through(handler http.Handler) *Client {
+	through := InProcess(handler)
+	through.authorization = c.authorization
+	return through
 }
 
 type handlerTransport struct{ http.Handler }

@@ -57,9 +57,9 @@ func findTable(sample []byte, opts Options, note noter) (*table, error) {
 	}
 	at := 0
 	if opts.HeaderLine == 0 {
-		if at = g.header(); at < 0 {
-			return nil, fmt.Errorf("line %d: %s does not look like column names; pass --no-header if the file has none, "+
-				"or --header-line %d (or another line) to say where they are", g.rows[0].line, g.excerpt(0), g.rows[0].line)
+		at = g.header()
+		if err := g.doubt(at); err != nil {
+			return nil, err
 		}
 	}
 	header := g.rows[at]
@@ -166,6 +166,34 @@ func (g grid) header() int {
 	return -1
 }
 
+// doubt returns what the user has to settle about the result of header.
+func (g grid) doubt(at int) error {
+	first := g.rows[0]
+	switch {
+	case at < 0 && !g.isData(0) && first.extent() > 1 && first.extent() < g.width:
+		return fmt.Errorf("line %d: %s names %d columns, but most rows have %d cells; put cells that hold %q in quotes, or pass --delimiter or --header-line",
+			first.line, g.excerpt(0), first.extent(), g.width, g.delimiter)
+	case at < 0:
+		return fmt.Errorf("line %d: %s does not look like column names; pass --no-header if the file has none, "+
+			"or --header-line %d (or another line) to say where they are", first.line, g.excerpt(0), first.line)
+	}
+	// Details of an export can look like a short table above the real one.
+	const mostDetails = 12
+	for i := at + 1; i < min(at+mostDetails, len(g.rows)-1); i++ {
+		if g.afterGap(i) && g.namesAll(i) && g.isData(i+1) && !slices.Equal(g.rows[i].cells, g.rows[at].cells) {
+			return fmt.Errorf("the column names may be on line %[1]d (%[2]s) or on line %[3]d (%[4]s); pass --header-line %[1]d or --header-line %[3]d",
+				g.rows[at].line, g.excerpt(at), g.rows[i].line, g.excerpt(i))
+		}
+	}
+	return nil
+}
+
+// namesAll reports whether a row has a word for every column, and none that marks a missing value.
+func (g grid) namesAll(i int) bool {
+	r := g.rows[i]
+	return g.spansTable(i) && !g.isData(i) && !slices.ContainsFunc(r.cells[:r.extent()], literal.IsNull)
+}
+
 // isData reports whether a row holds a number or a date. A year above other values is a name.
 func (g grid) isData(i int) bool {
 	for column, cell := range g.rows[i].cells {
@@ -193,10 +221,7 @@ func (g grid) outdone(i int) bool {
 		if g.isData(j) {
 			return better
 		}
-		r := g.rows[j]
-		if g.spansTable(j) && !slices.ContainsFunc(r.cells[:r.extent()], literal.IsNull) {
-			better = better || g.afterGap(j) || filled(r) > filled(g.rows[i])
-		}
+		better = better || g.namesAll(j) && (g.afterGap(j) || filled(g.rows[j]) > filled(g.rows[i]))
 	}
 	return false
 }

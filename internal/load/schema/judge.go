@@ -94,6 +94,7 @@ func (j *judge) infer(f *field) error {
 	}
 	misfits := f.misfits[best]
 	switch {
+	case 2*f.addresses > f.values:
 	case fieldType == "long" && f.codes.count > 0:
 		if f.fits(best) >= misfits.count {
 			j.note(f, "it is kept as text, since %s would not stay the same as a number; %s makes numbers of it", f.codes, f.typeFlag("long"))

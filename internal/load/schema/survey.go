@@ -4,6 +4,7 @@ package schema
 
 import (
 	"fmt"
+	"net"
 	"slices"
 	"strconv"
 	"strings"
@@ -65,6 +66,8 @@ type column struct {
 	values  int // scalars that are not null
 	objects int
 	longest int
+	// addresses counts those of IPv4, as 192.168.100.200 is also a number with thousands points.
+	addresses int
 	// unit is that of the first value. Only this one is taken off the others.
 	unit string
 	// misfits holds, for each reading, the values that it does not take. variety says that they differ.
@@ -159,6 +162,9 @@ func (c *column) add(value gjson.Result, text string, line int) {
 		c.unit = strings.Clone(literal.Unit(text))
 	}
 	c.longest = max(c.longest, len(text))
+	if strings.Count(text, ".") == 3 && net.ParseIP(text) != nil {
+		c.addresses++
+	}
 	var fits [readings]bool
 	fits[pointNumber], fits[commaNumber] = c.addNumber(value, text, line)
 	if !fits[pointNumber] && !fits[commaNumber] {
