@@ -52,6 +52,10 @@ func Examples(page string) ([]Example, error) {
 }
 
 func isUnfinished(command string) bool {
-	_, err := syntax.NewParser().Parse(strings.NewReader(command), "")
-	return syntax.IsIncomplete(err) || strings.HasSuffix(command, "\\\n")
+	parse := func(text string) error {
+		_, err := syntax.NewParser().Parse(strings.NewReader(text), "")
+		return err
+	}
+	// Only an open here-document, which the parser lets pass, can take a stray parenthesis.
+	return syntax.IsIncomplete(parse(command)) || strings.HasSuffix(command, "\\\n") || parse(command+")\n") == nil
 }

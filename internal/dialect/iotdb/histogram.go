@@ -66,14 +66,24 @@ func (b bins) asked() bins {
 	case b.count == 1 || math.IsNaN(gap) || math.IsInf(gap, 0) || b.min == math.MaxFloat64:
 		return bins{min: 0, max: 1, count: 1}
 	case gap == 0:
-		// Any gap above zero and up to the next float parts the values above min from the rest.
-		above := math.Nextafter(b.min, math.Inf(1))
-		if (above-b.min)/2 == 0 {
-			above = math.Nextafter(above, math.Inf(1))
-		}
-		return bins{min: b.min, max: above, count: 2}
+		return partingAbove(b.min)
 	}
 	return b
+}
+
+// partingAbove returns two bins, of which the second holds exactly the values above v.
+func partingAbove(v float64) bins {
+	const tiny = math.SmallestNonzeroFloat64
+	switch next := math.Nextafter(v, math.Inf(1)); {
+	case next-v > tiny:
+		return bins{min: v, max: next, count: 2}
+	case (v+2*tiny)-v == 2*tiny:
+		// Half the distance to the next float would round to zero.
+		return bins{min: v, max: v + 2*tiny, count: 2}
+	default:
+		// The spacing of floats doubles at next.
+		return bins{min: next - 2*tiny, max: next + 2*tiny, count: 2}
+	}
 }
 
 // rows returns the function's output, given the counts that came back for b.asked().
