@@ -10,11 +10,11 @@ import (
 	"net/http"
 
 	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/sample"
 	"github.com/histoproxy/histoproxy/internal/search"
+	"github.com/histoproxy/histoproxy/internal/store"
 	"github.com/histoproxy/histoproxy/internal/wire"
 	"github.com/histoproxy/histoproxy/internal/xcontent"
-	"github.com/histoproxy/histoproxy/proxy/internal/sample"
-	"github.com/histoproxy/histoproxy/proxy/internal/store"
 )
 
 // embedded is the store as an upstream. The store speaks only plain, compact JSON, so

@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
@@ -26,7 +27,7 @@ func (p *Proxy) operate(x *exchange) error {
 		p.metrics.ServeHTTP(x, x.req)
 	case page == "ui" && !strings.HasSuffix(x.req.URL.Path, "/"):
 		// A relative address also holds behind a balancer that adds a path prefix.
-		x.Header().Set("Location", "ui/")
+		x.Header().Set("Location", (&url.URL{Path: "ui/", RawQuery: x.req.URL.RawQuery}).String())
 		x.WriteHeader(http.StatusFound)
 	case page == "ui" || strings.HasPrefix(page, "ui/"):
 		p.explorer.ServeHTTP(x, x.req)

@@ -44,6 +44,7 @@ func (p *Proxy) prepare(ctx context.Context, x *exchange, in input, req rewrite.
 		}
 	}
 	t, err := p.decide(x.rules, req)
+	t.own = t.own || p.embedded && x.route.kind == routeAsync
 	switch {
 	case err != nil || !t.own:
 		return t, err
