@@ -2,6 +2,7 @@ package literal
 
 import (
 	"cmp"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
@@ -61,6 +62,32 @@ func ParseDate(s string, order Order) (Date, bool) {
 		return Date{}, false
 	}
 	return date, true
+}
+
+// ParseDateNumber reads a number that stands for a date, going by its digits before the point:
+// five are a spreadsheet's count of days, eight are as in 20240131, and nine or ten are seconds since 1970.
+func ParseDateNumber(s string) (Date, bool) {
+	n, ok := ParseNumber(s, Point)
+	if !ok || strings.ContainsAny(n.JSON, "-eE") {
+		return Date{}, false
+	}
+	const secondsPerDay, serialOf1970 = 24 * 60 * 60, 25569
+	value, _ := strconv.ParseFloat(n.JSON, 64)
+	var at time.Time
+	switch digits, _ := cutDigits(n.JSON); len(digits) {
+	case 5:
+		at = time.Unix(int64(math.Round((value-serialOf1970)*secondsPerDay)), 0)
+	case 8:
+		var err error
+		if at, err = time.Parse("20060102", n.JSON); err != nil {
+			return Date{}, false
+		}
+	case 9, 10:
+		at = time.UnixMilli(int64(math.Round(value * 1000)))
+	default:
+		return Date{}, false
+	}
+	return Date{ISO: at.UTC().Format(time.RFC3339Nano)}, true
 }
 
 // mayStartDate spares ordinary text the patterns.

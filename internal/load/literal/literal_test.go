@@ -115,7 +115,11 @@ func FuzzLiteral(f *testing.F) {
 				assert.Equal(t, want, got)
 			}
 		}
-		if date, ok := ParseDate(text, MonthFirst); ok {
+		date, ok := ParseDate(text, MonthFirst)
+		if !ok {
+			date, ok = ParseDateNumber(text)
+		}
+		if ok {
 			assert.Regexp(t, `^\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d:\d\d))?$`, date.ISO)
 			_, err := time.Parse(time.DateOnly, date.ISO[:len(time.DateOnly)])
 			assert.NoError(t, err)

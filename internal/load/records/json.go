@@ -20,6 +20,7 @@ var (
 	jsonStart = regexp.MustCompile("^(?:\\s|//.*\\n|```.*\\n)*(?:\\{\\s*[\"'}]|\\[\\s*(?:[\\[\\]{\"]|[-\\d.]+\\s*,))")
 	// laterObject finds JSON Lines whose first line is something else.
 	laterObject = regexp.MustCompile(`^.*\n\s*\{"[^"\n]*": ?.*\}(?:\n|$)`)
+	stringOrNaN = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN`)
 	bulkAction  = regexp.MustCompile(`^\{\s*"(?:index|create)"\s*:\s*\{\s*(?:"_(?:index|id|type)"\s*:[^,{}]+,?\s*)*\}\s*\}$`)
 )
 
@@ -38,7 +39,7 @@ func eachObject(text io.Reader, yield func(Record) error, note noter) error {
 		if !s.value {
 			return nil
 		}
-		piece = strings.TrimSpace(piece)
+		piece = withoutNaN(strings.TrimSpace(piece))
 		if fault := jsonFault(piece, s.depth); fault != "" {
 			id = gjson.Result{}
 			return yield(Record{Line: line, Fault: fault})
@@ -74,6 +75,19 @@ func eachObject(text io.Reader, yield func(Record) error, note noter) error {
 		}
 	}
 	return nil
+}
+
+// withoutNaN puts null for the NaN that Python writes for a missing value, which is not JSON.
+func withoutNaN(piece string) string {
+	if !strings.Contains(piece, "NaN") {
+		return piece
+	}
+	return stringOrNaN.ReplaceAllStringFunc(piece, func(token string) string {
+		if token == "NaN" {
+			return "null"
+		}
+		return token
+	})
 }
 
 func jsonFault(piece string, depth int) string {

@@ -166,7 +166,10 @@ func (f *field) appendDate(dst []byte, value gjson.Result, written string) ([]by
 	if day, ok := literal.ParseDate(written, order); ok {
 		return rawjson.AppendQuote(dst, day.ISO), nil
 	}
-	// A shorter number in a cell is more likely seconds, a spreadsheet's serial or 20240131.
+	if day, ok := literal.ParseDateNumber(written); ok && f.asked {
+		return rawjson.AppendQuote(dst, day.ISO), nil
+	}
+	// A shorter number in a cell is more likely one of the above than a time in 1970.
 	const millisecondDigits = 12
 	if millis, err := strconv.ParseInt(written, 10, 64); err == nil && (len(written) >= millisecondDigits || value.Type == gjson.Number && !f.inferred) {
 		return strconv.AppendInt(dst, millis, 10), nil

@@ -2,13 +2,18 @@ package schema
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 
+	"github.com/histoproxy/histoproxy/internal/load/literal"
 	"github.com/histoproxy/histoproxy/internal/printable"
 )
 
 // longestKeyword is the length in bytes past which a column is prose rather than labels.
 const longestKeyword = 1024
+
+// dateName matches the names of columns whose numbers may well be dates.
+var dateName = regexp.MustCompile(`(?i:^|[^a-z])(?i:date|datum|day|datetime|timestamp)(?i:$|[^a-z])|Date$|_at$`)
 
 // judge decides the type and the reading of one column after another.
 type judge struct {
@@ -31,8 +36,11 @@ func (f *field) typeFlag(fieldType string) string {
 // mistakes, rather than a sign of another type.
 func (c *column) nearlyAll(r reading) bool {
 	misfits := c.misfits[r].count
-	return misfits < c.fits(r) && misfits <= max(3, c.values/20) && (misfits == 0 || c.unit == "" || r > commaNumber)
+	return misfits < c.fits(r) && misfits <= max(3, c.values/20) && (misfits == 0 || !c.hasUnit() || r > commaNumber)
 }
+
+// hasUnit reports whether the numbers have a unit. Misfits are then likely other units, not mistakes.
+func (c *column) hasUnit() bool { return c.unit != "" && c.numbers.count > 0 }
 
 func (j *judge) decide(f *field) error {
 	asked := j.opts.Types[f.path]
@@ -40,7 +48,7 @@ func (j *judge) decide(f *field) error {
 	case f.Type != "" && asked != "" && asked != f.Type:
 		return fmt.Errorf("--type asks for %s, but the index has it as %s; load into a new index", asked, f.Type)
 	case asked != "":
-		f.Type = asked
+		f.Type, f.asked = asked, true
 	case f.Type != "":
 	case f.objects > 0 && f.objects >= f.values:
 		f.Type = "object"
@@ -103,7 +111,7 @@ func (j *judge) infer(f *field) error {
 		j.note(f, "it is kept as text, since %s is too large for a long; %s rounds it", f.beyondLong, f.typeFlag("double"))
 	case f.nearlyAll(best):
 		f.Type = fieldType
-	case f.fits(best) >= misfits.count && !f.variety[best] && misfits.count > 1 && f.unit == "":
+	case f.fits(best) >= misfits.count && !f.variety[best] && misfits.count > 1 && !f.hasUnit():
 		return fmt.Errorf("%s is not of type %s, as the other values are, and stands there %d times; pass --null %s if it means no value, or %s",
 			misfits, fieldType, misfits.count, printable.Argument(misfits.text), f.typeFlag("keyword"))
 	case f.fits(best) > 0 && f.fits(best) >= f.values/10:
@@ -169,7 +177,10 @@ func (j *judge) noteNumbers(f *field) {
 	case !sure && f.twoNumbers.count > 0 && j.delimiter != ',':
 		j.note(f, "%s is read as having a decimal point; --decimal comma reads it as thousands", f.twoNumbers)
 	}
-	if f.unit != "" && f.fits(f.reading) > 0 {
+	if _, ok := literal.ParseDateNumber(f.numbers.text); ok && f.inferred && dateName.MatchString(f.path) {
+		j.note(f, "it is read as numbers; %s reads those like %s as dates", f.typeFlag("date"), f.numbers)
+	}
+	if f.hasUnit() {
 		j.note(f, "the unit %q is taken off its numbers; %s keeps it", f.unit, f.typeFlag("keyword"))
 	}
 	if f.inferred && f.quoted.count > 0 {
@@ -183,7 +194,7 @@ func (j *judge) noteNumbers(f *field) {
 	case f.Type == "half_float" || f.Type == "scaled_float":
 		j.note(f, "the index rounds its values to a %s", f.Type)
 	}
-	if !f.inferred && f.codes.count > 0 && j.opts.Types[f.path] == "" {
+	if !f.inferred && !f.asked && f.codes.count > 0 {
 		j.note(f, "the index has it as %s, so %s is read as a number", f.Type, f.codes)
 	}
 }

@@ -60,8 +60,8 @@ type field struct {
 	Mapped
 	kind    kind
 	reading reading
-	// inferred says that neither the index nor the user gave the type.
-	inferred bool
+	// asked says that the user gave the type, and inferred that neither the user nor the index did.
+	asked, inferred bool
 }
 
 // Column is a field of the documents.

@@ -68,8 +68,9 @@ type column struct {
 	longest int
 	// addresses counts those of IPv4, as 192.168.100.200 is also a number with thousands points.
 	addresses int
-	// unit is that of the first value. Only this one is taken off the others.
-	unit string
+	// unit is that of the first number. Only this one is taken off the others.
+	unit    string
+	numbers sighting
 	// misfits holds, for each reading, the values that it does not take. variety says that they differ.
 	misfits [readings]sighting
 	variety [readings]bool
@@ -158,9 +159,10 @@ func (c *column) add(value gjson.Result, text string, line int) {
 		c.nulls.add(line, text)
 		return
 	}
-	if c.values++; c.values == 1 {
+	if c.numbers.count == 0 {
 		c.unit = strings.Clone(literal.Unit(text))
 	}
+	c.values++
 	c.longest = max(c.longest, len(text))
 	if strings.Count(text, ".") == 3 && net.ParseIP(text) != nil {
 		c.addresses++
@@ -197,6 +199,7 @@ func (c *column) addNumber(value gjson.Result, text string, line int) (point, co
 	if !point && !comma {
 		return false, false
 	}
+	c.numbers.add(line, text)
 	if point && comma && numbers[pointNumber].JSON != numbers[commaNumber].JSON {
 		c.twoNumbers.add(line, text)
 	}
