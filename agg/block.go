@@ -1,5 +1,7 @@
 package agg
 
+import "github.com/histoproxy/histoproxy/internal/binning"
+
 // Field says how a field is mapped. The zero Field is an unmapped one.
 type Field struct {
 	// Type is the mapping type: "double", "long", "date", "keyword" and so on.
@@ -8,6 +10,11 @@ type Field struct {
 	Also []string
 	// Format is a date field's format. Empty means Elasticsearch's default.
 	Format string
+	// FormatUnknown says that a date field's format could not be found out.
+	FormatUnknown bool
+	// OpenSearch says that the field is held by OpenSearch or an early Elasticsearch 7,
+	// which compare a range's bounds as doubles instead of rounding them to the field's type.
+	OpenSearch bool
 }
 
 // Needs lists what a Block must hold for a request to be computed from it.
@@ -44,6 +51,42 @@ type Column struct {
 	// Terms is a keyword field's dictionary. It may only grow from one block to the next.
 	Terms []string
 	// Starts has Rows+1 offsets: row r has the values from Starts[r] up to Starts[r+1].
-	// Nil means that row r has value r and no other.
+	// Nil means that row r has value r and no other, and rows past the last value have none.
 	Starts []uint32
 }
+
+func (c *Column) len() int { return len(c.Floats) + len(c.Ints) }
+
+// offset returns the position of a row's first value.
+func (c *Column) offset(row int) int {
+	if c.Starts != nil {
+		return int(c.Starts[row])
+	}
+	return min(row, c.len())
+}
+
+// code returns the code of the value at a position.
+func (c *Column) code(d binning.Domain, at int) int64 {
+	if c.Floats != nil {
+		return d.Code(c.Floats[at])
+	}
+	return c.Ints[at]
+}
+
+// documents returns what a row adds to a bucket's doc_count.
+func (b *Block) documents(row int) int64 {
+	if b.DocCounts != nil {
+		return int64(b.DocCounts[row])
+	}
+	return b.repeats(row)
+}
+
+// repeats returns how often a row's values count in a metric.
+func (b *Block) repeats(row int) int64 {
+	if b.Repeats != nil {
+		return int64(b.Repeats[row])
+	}
+	return 1
+}
+
+func (b *Block) weighted() bool { return b.Repeats != nil || b.DocCounts != nil }

@@ -1,6 +1,22 @@
 package agg
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
+
+// TooManyBuckets is the Type of the Error for a request that passes Options.MaxBuckets.
+const TooManyBuckets = "too_many_buckets_exception"
+
+// Errors that another way of answering can avoid. Test for them with errors.Is.
+var (
+	// ErrNeedsSnapshot means that the answer takes several looks at data that must not change between them.
+	ErrNeedsSnapshot = errors.New("the data changed while the histogram was being computed")
+	// ErrNeedsValues means that a cluster cannot count what is asked, so Delegate cannot answer.
+	ErrNeedsValues = errors.New("the raw values are needed")
+	// ErrNeedsCluster means that only Delegate can answer.
+	ErrNeedsCluster = errors.New("a cluster is needed")
+)
 
 // Error is a mistake in a request, or a limit that the request would pass.
 type Error struct {
@@ -8,15 +24,33 @@ type Error struct {
 	Type string
 	// Reason names the cause.
 	Reason string
+
+	remedy error
 }
 
 // Error returns the reason.
 func (e *Error) Error() string { return e.Reason }
 
-func malformed(format string, args ...any) error {
+// Unwrap returns ErrNeedsValues or ErrNeedsCluster if that would avoid the error.
+func (e *Error) Unwrap() error { return e.remedy }
+
+func (e *Error) unless(remedy error) *Error { return &Error{e.Type, e.Reason, remedy} }
+
+func malformed(format string, args ...any) *Error {
 	return &Error{Type: "parsing_exception", Reason: fmt.Sprintf(format, args...)}
 }
 
-func illegal(format string, args ...any) error {
+func illegal(format string, args ...any) *Error {
 	return &Error{Type: "illegal_argument_exception", Reason: fmt.Sprintf(format, args...)}
+}
+
+func tooManyBuckets(limit, amount int64) *Error {
+	return &Error{Type: TooManyBuckets, Reason: fmt.Sprintf(
+		"Trying to create too many buckets. Must be less than or equal to: [%d] but was at least [%d]. "+
+			"This limit can be set by changing the proxy's [limits.max_buckets] setting.", limit, amount)}
+}
+
+// incompatible is the error for a feature of the proxy's that meets one of the cluster's.
+func incompatible(ours, theirs string) *Error {
+	return illegal("%s, which only the proxy has, cannot be combined with %s, which only the backend can evaluate", ours, theirs)
 }

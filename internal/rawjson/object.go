@@ -86,6 +86,9 @@ func Wrap(name, raw string) string { return Object{{name, raw}}.String() }
 // Array returns the text of an array of the given JSON texts.
 func Array(items ...string) string { return "[" + strings.Join(items, ",") + "]" }
 
+// Compact returns valid JSON text without the space between its tokens.
+func Compact(text string) string { return gjson.Get(text, "@ugly").Raw }
+
 // Quote returns s as a JSON string.
 func Quote(s string) string { return string(AppendQuote(nil, s)) }
 

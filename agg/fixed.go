@@ -1,0 +1,70 @@
+package agg
+
+// fixedBuckets collects for aggregations whose buckets the request lists, each with its own
+// test of a row: filter, filters, missing and range.
+type fixedBuckets struct {
+	collection *collection
+	children   collectors
+	size       int
+	// matches returns which of the batch's rows are in bucket i. It may fill and return scratch.
+	matches func(b *batch, i int, scratch []bool) []bool
+	// finish makes a result of one owner's buckets.
+	finish func([]*bucket) *result
+
+	// documents holds the doc_count of bucket i of each owner, at slot owner×size+i.
+	documents    []int64
+	rows, owners []int32
+	scratch      []bool
+}
+
+// grow makes room for the buckets of that many owners, and reports whether collecting may go on.
+func (f *fixedBuckets) grow(owners int) bool {
+	// A single bucket is no more than a part of its owner.
+	if added := owners*f.size - len(f.documents); f.size > 1 && added > 0 && !f.collection.hold(added) {
+		return false
+	}
+	f.documents = extend(f.documents, owners*f.size, 0)
+	return f.collection.err == nil
+}
+
+func (f *fixedBuckets) collect(s selection) {
+	if !f.grow(s.ownerCount) {
+		return
+	}
+	f.scratch, f.rows, f.owners = resize(f.scratch, s.batch.Rows), resize(f.rows, len(s.rows)), resize(f.owners, len(s.rows))
+	rows, owners, size := f.rows, f.owners, int32(f.size)
+	for i := range size {
+		matches, n := f.matches(s.batch, int(i), f.scratch), 0
+		for j, row := range s.rows {
+			// Written whether or not the row matches, since a branch on that would be mispredicted.
+			rows[n], owners[n] = row, s.owners[j]*size+i
+			var keep int
+			if matches[row] {
+				keep = 1
+			}
+			n += keep
+		}
+		inner := selection{s.batch, rows[:n], owners[:n], len(f.documents)}
+		countDocuments(f.documents, inner)
+		f.children.collect(inner)
+	}
+}
+
+func (f *fixedBuckets) result(owner int32) *result {
+	buckets := make([]*bucket, f.size)
+	for i := range buckets {
+		slot := int32(noOwner)
+		if owner != noOwner {
+			slot = owner*int32(f.size) + int32(i)
+		}
+		count := elementOr(f.documents, slot, 0)
+		buckets[i] = &bucket{count: count, children: f.children.results(slot)}
+		buckets[i].head = append(buckets[i].head, countMember(count))
+	}
+	return f.finish(buckets)
+}
+
+// single returns the finish of an aggregation that has one bucket.
+func single(n *node) func([]*bucket) *result {
+	return func(buckets []*bucket) *result { return &result{node: n, prefix: n.kind, only: buckets[0]} }
+}

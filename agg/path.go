@@ -1,0 +1,166 @@
+package agg
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// path leads from a bucket to a number in it: AGG[>AGG]*[.METRIC].
+type path struct {
+	text  string
+	steps []step
+}
+
+// step is an aggregation's name and, if given, a metric or bucket of it.
+type step struct{ name, key string }
+
+func parsePath(text string) (path, error) {
+	p := path{text: text}
+	pieces := strings.FieldsFunc(text, func(r rune) bool { return r == '>' })
+	for i, piece := range pieces {
+		piece = strings.TrimSpace(piece)
+		s, keyed := step{name: piece}, false
+		if open := strings.LastIndexByte(piece, '['); open >= 0 {
+			s.name, keyed = piece[:open], true
+			if key, closed := strings.CutSuffix(piece[open+1:], "]"); closed {
+				s.key = key
+			}
+		} else if dot := strings.LastIndexByte(piece, '.'); dot >= 0 && i == len(pieces)-1 {
+			s, keyed = step{piece[:dot], piece[dot+1:]}, true
+		}
+		if s.name == "" || keyed && s.key == "" {
+			return p, fmt.Errorf("invalid path element [%s] in path [%s]", piece, text)
+		}
+		p.steps = append(p.steps, s)
+	}
+	if len(p.steps) == 0 {
+		return p, fmt.Errorf("invalid path [%s]: it names nothing", text)
+	}
+	return p, nil
+}
+
+// metricMembers says, for the types whose metrics are known, where each stands in a result.
+func metricMembers(kind string) map[string]string {
+	members := map[string]string{"count": "count", "min": "min", "max": "max", "avg": "avg", "sum": "sum"}
+	switch kind {
+	case "stats", "stats_bucket":
+	case "extended_stats":
+		members["sum_of_squares"] = "sum_of_squares"
+		for _, suffix := range []string{"", "_population", "_sampling"} {
+			members["variance"+suffix] = "variance" + suffix
+			members["std_deviation"+suffix] = "std_deviation" + suffix
+			members["std_upper"+suffix] = "std_deviation_bounds.upper" + suffix
+			members["std_lower"+suffix] = "std_deviation_bounds.lower" + suffix
+		}
+	default:
+		return nil
+	}
+	return members
+}
+
+// checkMetric says why key is no metric of n.
+func (n *node) checkMetric(key string) error {
+	known := metricMembers(n.kind)
+	switch {
+	case n.shape == oneValue && key != "" && key != "value":
+		return fmt.Errorf("ordering on the single-value aggregation [%s] can only be done on its value, not [%s]", n.name, key)
+	case n.shape == manyValues && key == "":
+		return fmt.Errorf("a metric name must be specified for the multi-value aggregation [%s]", n.name)
+	case known != nil && known[key] == "":
+		return fmt.Errorf("unknown metric name [%s] on the multi-value aggregation [%s]", key, n.name)
+	}
+	return nil
+}
+
+// metric returns one of a result's numbers. An empty minimum is +Inf and an empty maximum
+// -Inf, as the servers hold them; anything else that is empty is NaN.
+func (r *result) metric(key string) (float64, error) {
+	if key == "" {
+		key = "value"
+	}
+	value := r.head.Get(key)
+	switch {
+	case value.Exists():
+	case r.node.kind == "extended_stats":
+		value = gjson.Get(r.head.String(), metricMembers(r.node.kind)[key])
+	case r.head.Has("values"):
+		value = percentile(r.head.Get("values"), key)
+	case r.head.Has("top"):
+		if value = rawjson.Members(r.head.Get("top").Get("0.metrics").Raw).Get(key); !value.Exists() {
+			return math.NaN(), nil
+		}
+	}
+	switch {
+	case !value.Exists():
+		return 0, illegal("%s has no metric [%s] to order or compute by", r.node.describe(), key)
+	case value.Type != gjson.Null:
+		return value.Float(), nil
+	case key == "min" || r.node.kind == "min":
+		return math.Inf(1), nil
+	case key == "max" || r.node.kind == "max":
+		return math.Inf(-1), nil
+	case key == "sum":
+		return 0, nil // null only in the legacy shape
+	}
+	return math.NaN(), nil
+}
+
+// percentile finds a value in the "values" of percentiles, keyed or not.
+func percentile(values gjson.Result, key string) (found gjson.Result) {
+	want, err := strconv.ParseFloat(key, 64)
+	values.ForEach(func(name, value gjson.Result) bool {
+		if values.IsArray() {
+			name, value = value.Get("key"), value.Get("value")
+		}
+		if have, bad := strconv.ParseFloat(name.String(), 64); err == nil && bad == nil && have == want {
+			found = value
+		}
+		return !found.Exists()
+	})
+	return found
+}
+
+// follow returns the number that the steps lead to from b. It reports false if an
+// aggregation on the way is absent, as a derivative is from the first bucket.
+func (b *bucket) follow(steps []step) (float64, bool, error) {
+	s, rest := steps[0], steps[1:]
+	at := slices.IndexFunc(b.children, func(r *result) bool { return r.node.name == s.name })
+	switch {
+	case s.name == "_count":
+		return float64(b.count), true, nil
+	case s.name == "_key":
+		return b.key, true, nil
+	case at < 0:
+		return 0, false, nil
+	}
+	r := b.children[at]
+	switch {
+	case r.only != nil && len(rest) > 0:
+		return r.only.follow(rest)
+	case r.only != nil && (s.key == "" || s.key == "doc_count" || s.key == "_count"):
+		return float64(r.only.count), true, nil
+	case r.only != nil:
+		return r.only.follow([]step{{name: s.key}})
+	case r.layout == noBuckets:
+		if len(rest) > 0 {
+			s.key = rest[0].name
+		}
+		v, err := r.metric(s.key)
+		return v, true, err
+	case s.key == "_bucket_count" || len(rest) > 0 && rest[0].name == "_bucket_count":
+		return float64(len(r.buckets)), true, nil
+	case len(rest) == 0 || s.key == "":
+		return 0, false, illegal("a path must lead to one number, but %s has many buckets", r.node.describe())
+	}
+	if at = slices.IndexFunc(r.buckets, func(b *bucket) bool { return "'"+b.label+"'" == s.key }); at < 0 {
+		return 0, false, nil
+	}
+	return r.buckets[at].follow(rest)
+}

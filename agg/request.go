@@ -1,0 +1,179 @@
+package agg
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// DefaultMaxBuckets is the limit on a response's buckets when Options gives none.
+const DefaultMaxBuckets = 65_536
+
+// Options are the settings that a request is read under.
+type Options struct {
+	// Mode applies to histograms that name none. Empty means Modern.
+	Mode Mode
+	// MaxBuckets limits the buckets of the whole answer. Zero means DefaultMaxBuckets.
+	MaxBuckets int
+	// TypedKeys prefixes each name in the answer with its type, as the URL parameter does.
+	TypedKeys bool
+	// Standalone says that there is no cluster. The request then takes every aggregation,
+	// not only those around a histogram, and computes percentiles and cardinality exactly.
+	Standalone bool
+}
+
+// Request is the aggregations of one search. It is not safe for concurrent use.
+type Request struct {
+	options Options
+	// root has no kind; its children are the top-level aggregations.
+	root *node
+	rest rawjson.Object
+}
+
+// Parse reads the value of a search's "aggs" member. Its errors are of type *Error.
+func Parse(aggs string, options Options) (*Request, error) {
+	if !gjson.Valid(aggs) || !gjson.Parse(aggs).IsObject() {
+		return nil, malformed("[aggs] must be a JSON object")
+	}
+	options.Mode = cmp.Or(options.Mode, Modern)
+	options.MaxBuckets = cmp.Or(options.MaxBuckets, DefaultMaxBuckets)
+	if _, err := ParseMode(string(options.Mode)); err != nil {
+		return nil, err
+	}
+	r := &Request{options: options}
+	r.root = &node{options: &r.options}
+	all := rawjson.Members(aggs)
+	var taken rawjson.Object
+	for _, m := range all {
+		if options.Standalone || holdsHistogram(m.Raw) || readsHistogram(m.Raw, all) {
+			taken = append(taken, m)
+		} else {
+			r.rest = append(r.rest, m)
+		}
+	}
+	if err := r.root.parseChildren(taken); err != nil {
+		return nil, err
+	}
+	if err := r.root.walk((*node).link); err != nil {
+		return nil, err
+	}
+	return r, r.root.walk((*node).delegateForPipeline)
+}
+
+// HasHistogram reports whether the value of an "aggs" member holds a histogram at any depth.
+func HasHistogram(aggs string) bool {
+	return slices.ContainsFunc(rawjson.Members(aggs), func(m rawjson.Member) bool { return holdsHistogram(m.Raw) })
+}
+
+func holdsHistogram(definition string) bool {
+	return slices.ContainsFunc(rawjson.Members(definition), func(m rawjson.Member) bool {
+		return m.Name == "histogram" || namesChildren(m.Name) && HasHistogram(m.Raw)
+	})
+}
+
+// readsHistogram reports whether a top-level aggregation is a pipeline over a sibling that holds a histogram.
+func readsHistogram(definition string, siblings rawjson.Object) bool {
+	for _, m := range rawjson.Members(definition) {
+		if m.Name != "meta" && !namesChildren(m.Name) && slices.ContainsFunc(referencedNames(m.Raw), func(name string) bool {
+			return holdsHistogram(siblings.Get(name).Raw)
+		}) {
+			return true
+		}
+	}
+	return false
+}
+
+// Rest returns, as an "aggs" object, the top-level aggregations that have nothing to do with
+// a histogram. The request leaves them to the cluster.
+func (r *Request) Rest() string { return r.rest.String() }
+
+// Histograms returns the names of the top-level aggregations that hold a histogram.
+func (r *Request) Histograms() []string {
+	var names []string
+	for _, n := range r.root.children {
+		if n.find(func(n *node) bool { return n.kind == "histogram" }) != nil {
+			names = append(names, n.name)
+		}
+	}
+	return names
+}
+
+// Needs returns the fields to pass to Bind, and what blocks must hold.
+func (r *Request) Needs() Needs {
+	var needs Needs
+	for n := range r.root.all() {
+		if s := n.source; s != nil && s.field != "" && !slices.Contains(needs.Fields, s.field) {
+			needs.Fields = append(needs.Fields, s.field)
+		}
+		if f, ok := n.aggregation.(*filters); ok {
+			for _, query := range f.queries {
+				if !slices.Contains(needs.Filters, query) {
+					needs.Filters = append(needs.Filters, query)
+				}
+			}
+		}
+	}
+	// A Table is sorted by its first column, which should be the one that is bucketed.
+	if n := r.root.find(func(n *node) bool { return n.kind == "histogram" && n.source.field != "" }); n != nil {
+		at := slices.Index(needs.Fields, n.source.field)
+		needs.Fields = slices.Insert(slices.Delete(needs.Fields, at, at+1), 0, n.source.field)
+	}
+	return needs
+}
+
+// Bind checks the request against the mapping of its fields. Unmapped ones may be absent.
+// It must be called once, before the request is answered.
+func (r *Request) Bind(fields map[string]Field) error {
+	return r.root.walk(func(n *node) error { return n.bind(fields) })
+}
+
+// NeedsCluster names something in the request that only a cluster can evaluate, or is empty
+// if Collect can answer. Bind may find more, such as a field of an unusual type.
+func (r *Request) NeedsCluster() string { return r.root.needsCluster() }
+
+// NeedsProxy names something in the request that no cluster has, or is empty.
+func (r *Request) NeedsProxy() string {
+	for n := range r.root.all() {
+		if h, ok := n.aggregation.(*histogram); ok && h.feature != "" {
+			return h.feature
+		}
+		if n.source != nil && n.source.inherits {
+			return "the field that [" + n.name + "] inherits"
+		}
+	}
+	return ""
+}
+
+// Verbatim reports whether a cluster gives the right answer to the request as it was written.
+func (r *Request) Verbatim() bool {
+	return r.NeedsProxy() == "" && r.root.find(func(n *node) bool {
+		h, ok := n.aggregation.(*histogram)
+		return ok && (n.body.Has("mode") || h.order.byMetric())
+	}) == nil
+}
+
+// Split returns the request as one part, or as two if only some of its top-level aggregations
+// need a cluster. Those come first. The parts replace the request, and may be answered at once.
+func (r *Request) Split() []*Request {
+	var remote, local []*node
+	for _, n := range r.root.children {
+		// A pipeline stays with the sibling that it reads.
+		if slices.ContainsFunc(r.root.children, func(m *node) bool {
+			return m.needsCluster() != "" && m.origin() == n.origin()
+		}) {
+			remote = append(remote, n)
+		} else {
+			local = append(local, n)
+		}
+	}
+	if remote == nil || local == nil {
+		return []*Request{r}
+	}
+	part := func(children []*node) *Request {
+		return &Request{options: r.options, rest: r.rest, root: &node{options: &r.options, children: children}}
+	}
+	return []*Request{part(remote), part(local)}
+}

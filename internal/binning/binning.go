@@ -1,0 +1,135 @@
+// Package binning holds the ways to cut the number line into buckets.
+//
+// A binning is a monotone step function from a value to a bucket's index. Each mode and each
+// kind of bins is one implementation, in one file. Edge and Locator work from that function
+// alone, so a binning may be slow as long as it is right.
+package binning
+
+import (
+	"math"
+
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// Binning cuts the number line into buckets, which are numbered in ascending order.
+type Binning interface {
+	// Index returns the bucket of v. It never decreases as v grows.
+	Index(v Number) int64
+	// Key returns a bucket's lower edge. It is infinite for a bucket that cannot be named.
+	Key(i int64) Number
+	// Upper returns the upper edge of bucket i, if it has one. The bucket listed after
+	// it is next, which equals i for the last.
+	Upper(i, next int64) (Number, bool)
+	// Fill returns the buckets to list even if empty, given those that must be, ascending.
+	Fill(listed []int64) Span
+	// All returns every bucket that there is.
+	All() Span
+}
+
+// Grid is a binning that a cluster's own histogram comes close to.
+type Grid interface {
+	// Native returns that histogram's binning.
+	Native() Modern
+}
+
+// Describer is a binning that reports on itself in the result's meta.
+type Describer interface {
+	// Describe is given the count of each bucket.
+	Describe(count func(i int64) int64) rawjson.Member
+}
+
+// Span is the buckets, or the codes, from First to Last inclusive. It is empty if Last is less.
+type Span struct{ First, Last int64 }
+
+// Everything returns the widest span.
+func Everything() Span { return Span{math.MinInt64, math.MaxInt64} }
+
+// Nothing returns an empty span.
+func Nothing() Span { return Span{0, -1} }
+
+// Empty reports whether the span holds nothing.
+func (s Span) Empty() bool { return s.Last < s.First }
+
+// Holds reports whether i is in the span.
+func (s Span) Holds(i int64) bool { return s.First <= i && i <= s.Last }
+
+// Intersect returns what is in both spans.
+func (s Span) Intersect(t Span) Span { return Span{max(s.First, t.First), min(s.Last, t.Last)} }
+
+// Len returns the span's size, or math.MaxInt64 if it is larger.
+func (s Span) Len() int64 {
+	if s.Empty() {
+		return 0
+	}
+	if n := s.Last - s.First; n >= 0 && n < math.MaxInt64 {
+		return n + 1
+	}
+	return math.MaxInt64
+}
+
+// endless is embedded by binnings whose buckets go on in both directions.
+type endless struct{}
+
+func (endless) All() Span { return Everything() }
+
+func (endless) Fill(listed []int64) Span {
+	if len(listed) == 0 {
+		return Nothing()
+	}
+	return Span{listed[0], listed[len(listed)-1]}
+}
+
+// fixed is embedded by binnings that have this many buckets, and always list them all.
+type fixed int64
+
+func (n fixed) All() Span { return Span{0, int64(n) - 1} }
+
+func (n fixed) Fill([]int64) Span { return n.All() }
+
+// AtMost returns the last bucket whose key is at most v, or the one before the first bucket.
+func AtMost(b Binning, v Number) int64 {
+	i, all := b.Index(v), b.All()
+	switch {
+	case all.Empty():
+		return all.Last
+	// Rounding can leave a value in the bucket beside the one that its keys suggest.
+	case b.Key(i).Compare(v) > 0 && i > math.MinInt64:
+		return i - 1
+	case i < all.Last && b.Key(i+1).Compare(v) <= 0:
+		return i + 1
+	}
+	return i
+}
+
+// AtLeast returns the first bucket whose key is at least v, or the one after the last bucket.
+func AtLeast(b Binning, v Number) int64 {
+	i := AtMost(b, v)
+	if i == math.MaxInt64 || b.All().Holds(i) && b.Key(i).Compare(v) == 0 {
+		return i
+	}
+	return i + 1
+}
+
+// Clamp returns b with all buckets before the window merged into one, and all after it into another.
+func Clamp(b Binning, window Span) Binning {
+	all := b.All()
+	if window.First > all.First {
+		all.First = window.First - 1
+	}
+	if window.Last < all.Last {
+		all.Last = window.Last + 1
+	}
+	if all == b.All() || b.All().Empty() {
+		return b
+	}
+	return clamped{b, all}
+}
+
+type clamped struct {
+	Binning
+	all Span
+}
+
+func (c clamped) Index(v Number) int64 { return min(max(c.Binning.Index(v), c.all.First), c.all.Last) }
+
+func (c clamped) All() Span { return c.all }

@@ -1,0 +1,105 @@
+package binning
+
+import "math"
+
+// Modern is the float64 arithmetic of Elasticsearch 5 and later.
+type Modern struct {
+	endless
+	Interval, Offset float64
+}
+
+const (
+	// Below smallQuotient, distinct quotients have distinct keys.
+	smallQuotient = 1 << 50
+	// From wholeFloats on, float64 skips integers. Indexes count those that it can hold.
+	wholeFloats = 1 << 53
+)
+
+func newModern(interval, offset Number, _ Domain) Binning {
+	return Modern{Interval: interval.float, Offset: offset.float}
+}
+
+// Index returns the bucket of v.
+func (m Modern) Index(v Number) int64 {
+	return m.first(quotientIndex(math.Floor((v.float - m.Offset) / m.Interval)))
+}
+
+// IndexOfKey returns the bucket that a cluster names by key.
+func (m Modern) IndexOfKey(key float64) int64 {
+	near := quotientIndex(math.Round((key - m.Offset) / m.Interval))
+	for _, step := range []int64{0, -1, 1, -2, 2} {
+		if m.key(near+step) == key {
+			return m.first(near + step)
+		}
+	}
+	return near
+}
+
+// first returns the first bucket with the same key as bucket i, since Elasticsearch merges those.
+func (m Modern) first(i int64) int64 {
+	if i > -smallQuotient && i < smallQuotient || math.IsInf(m.key(i), 0) {
+		return i
+	}
+	// Longer runs of equal keys need an offset so large that no two values are in the same run.
+	const longestRun = 8
+	for n := 0; n < longestRun && m.key(i-1) == m.key(i); n++ {
+		i--
+	}
+	return i
+}
+
+func (m Modern) assign(indexes []int64, values []float64) bool {
+	indexes = indexes[:len(values)]
+	for i, v := range values {
+		quotient := (v - m.Offset) / m.Interval
+		if !(quotient > -smallQuotient+1 && quotient < smallQuotient) {
+			return false
+		}
+		indexes[i] = floorSmall(quotient)
+	}
+	return true
+}
+
+// floorSmall is math.Floor for a number that an int64 holds, without a check for SSE 4.1.
+func floorSmall(f float64) int64 {
+	n := int64(f)
+	var above int64
+	if float64(n) > f {
+		above = 1
+	}
+	return n - above
+}
+
+func (m Modern) key(i int64) float64 {
+	// Java rounds the product before adding; a fused multiply-add would move keys.
+	return float64(indexQuotient(i)*m.Interval) + m.Offset
+}
+
+// Key returns the key of bucket i, in Java's spelling.
+func (m Modern) Key(i int64) Number { return JavaDouble(m.key(i)) }
+
+// Upper returns the next key.
+func (m Modern) Upper(i, _ int64) (Number, bool) { return m.Key(i + 1), true }
+
+// Native returns m.
+func (m Modern) Native() Modern { return m }
+
+func quotientIndex(n float64) int64 {
+	switch {
+	case n < -wholeFloats:
+		return -quotientIndex(-n)
+	case n > wholeFloats:
+		return wholeFloats + int64(math.Float64bits(n)-math.Float64bits(wholeFloats))
+	}
+	return int64(n)
+}
+
+func indexQuotient(i int64) float64 {
+	switch limit := quotientIndex(math.Inf(1)); {
+	case i < -wholeFloats:
+		return -indexQuotient(-max(i, -limit))
+	case i > wholeFloats:
+		return math.Float64frombits(math.Float64bits(wholeFloats) + uint64(min(i, limit)-wholeFloats))
+	}
+	return float64(i)
+}

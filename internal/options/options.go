@@ -1,0 +1,145 @@
+// Package options reads the members of a request's JSON object as leniently as Elasticsearch
+// does, and notices those that nobody read.
+package options
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// Reader reads one object. After a mistake its methods return their defaults, and Err has the first.
+type Reader struct {
+	members rawjson.Object
+	read    []string
+	err     error
+}
+
+// Read starts on the JSON text of the object called name.
+func Read(name, text string) *Reader {
+	r := &Reader{members: rawjson.Members(text)}
+	if !gjson.Parse(text).IsObject() {
+		r.Failf("[%s] must be an object, not %s", name, Excerpt(text))
+	}
+	return r
+}
+
+// Has reports whether the member is there, without reading it.
+func (r *Reader) Has(name string) bool { return r.members.Has(name) }
+
+// Value returns a member of any type.
+func (r *Reader) Value(name string) gjson.Result {
+	r.read = append(r.read, name)
+	return r.members.Get(name)
+}
+
+// Text returns a string member, or "".
+func (r *Reader) Text(name string) string {
+	value := r.Value(name)
+	if value.Exists() && value.Type != gjson.String {
+		r.Failf("[%s] must be a string, not %s", name, Excerpt(value.Raw))
+	}
+	return value.Str
+}
+
+// Bool returns a member that is true or false, quoted or not.
+func (r *Reader) Bool(name string, fallback bool) bool {
+	value := r.Value(name)
+	switch {
+	case !value.Exists():
+		return fallback
+	case value.String() != "true" && value.String() != "false":
+		r.Failf("[%s] must be true or false, not %s", name, Excerpt(value.Raw))
+	}
+	return value.String() == "true"
+}
+
+// Number returns the digits of a finite number, quoted or not, or "" if the member is absent or null.
+func (r *Reader) Number(name string) string {
+	value := r.Value(name)
+	if value.Type == gjson.Null {
+		return ""
+	}
+	digits, ok := Digits(value)
+	if !ok {
+		r.Failf("[%s] must be a finite number, not %s", name, Excerpt(value.Raw))
+	}
+	return digits
+}
+
+// Int returns a whole number that is no less than least.
+func (r *Reader) Int(name string, least, fallback int64) int64 {
+	digits := r.Number(name)
+	if digits == "" {
+		return fallback
+	}
+	n, err := strconv.ParseInt(digits, 10, 64)
+	if f, _ := strconv.ParseFloat(digits, 64); err != nil && f == math.Trunc(f) && math.Abs(f) < 1<<53 {
+		n, err = int64(f), nil
+	}
+	if err != nil || n < least {
+		r.Failf("[%s] must be a whole number of at least %d, not %s", name, least, Excerpt(digits))
+		return fallback
+	}
+	return n
+}
+
+// Require fails if the member is absent or null.
+func (r *Reader) Require(name string) {
+	if r.members.Get(name).Type == gjson.Null {
+		r.Failf("[%s] is required", name)
+	}
+}
+
+// Failf records a mistake.
+func (r *Reader) Failf(format string, args ...any) {
+	if r.err == nil {
+		r.err = fmt.Errorf(format, args...)
+	}
+}
+
+// Adopt records the mistake, if any, of the reader of the member called name.
+func (r *Reader) Adopt(name string, inner *Reader) {
+	if err := inner.Err(); err != nil {
+		r.Failf("in [%s]: %w", name, err)
+	}
+}
+
+// Err returns the first mistake. A member that was never read comes before any other,
+// since a misspelt name is often the cause of the rest.
+func (r *Reader) Err() error {
+	for _, m := range r.members {
+		if !slices.Contains(r.read, m.Name) {
+			return fmt.Errorf("unknown field [%s]", m.Name)
+		}
+	}
+	return r.err
+}
+
+// Digits returns the text of a finite decimal number, quoted or not.
+func Digits(value gjson.Result) (string, bool) {
+	const longest = 1100 // every digit of the smallest float64
+	text := value.Raw
+	if value.Type == gjson.String {
+		text = strings.TrimSpace(value.Str)
+	}
+	if _, err := strconv.ParseFloat(text, 64); err != nil || len(text) > longest || strings.Trim(text, "0123456789+-.eE") != "" {
+		return "", false
+	}
+	return text, true
+}
+
+// Excerpt shortens a client's text for an error message.
+func Excerpt(text string) string {
+	const most = 60
+	if len(text) > most {
+		text = strings.ToValidUTF8(text[:most], "") + "…"
+	}
+	return "[" + text + "]"
+}
