@@ -46,9 +46,9 @@ func newGlob(pattern string) glob {
 }
 
 func (g *glob) match(text string) bool {
-	text, hasPrefix := strings.CutPrefix(text, g.prefix)
-	text, hasSuffix := strings.CutSuffix(text, g.suffix)
-	return hasPrefix && hasSuffix && matchWildcards(g.middle, text)
+	end := len(text) - len(g.suffix)
+	return end >= len(g.prefix) && text[end:] == g.suffix && strings.HasPrefix(text, g.prefix) &&
+		matchWildcards(g.middle, text[len(g.prefix):end])
 }
 
 // matchWildcards only ever retries the last star, so that a client's text cannot make it slow.

@@ -55,18 +55,13 @@ func (m *match) readHeaders(node *yaml.Node) error {
 }
 
 // request tests the parts that need no body.
-func (m *match) request(target string, header http.Header) bool {
+func (m *match) request(indices []string, header http.Header) bool {
 	for _, h := range m.headers {
 		if !slices.ContainsFunc(header[h.name], h.values.match) {
 			return false
 		}
 	}
-	for index := range strings.SplitSeq(target, ",") {
-		if m.index.match(index) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(indices, m.index.match)
 }
 
 func (m *match) namesAggregations() bool { return m.field != nil || m.name != nil }

@@ -67,29 +67,29 @@ func (r renames) inAggregations(matched []*dsl.Node) {
 			node.EditQueries(r.inQuery)
 			// A filter's options are a query, and bucket_sort sorts by the names of aggregations.
 			if node.Kind != "filter" && node.Kind != "bucket_sort" {
-				node.Options = rawjson.Members(r.inOptions(node.Options.String()))
+				node.EditOptions(r.inOption)
 			}
 		}
 	}
 }
 
-// inOptions renames the fields that an aggregation's or a query's options name, at any depth.
-func (r renames) inOptions(options string) string {
-	return dsl.EditMembers(options, func(m *rawjson.Member) {
-		switch m.Name {
-		case "field", "default_field", "minimum_should_match_field", "fields", "docvalue_fields":
-			m.Raw = dsl.EditEach(m.Raw, r.inReference)
-		case "sort":
-			m.Raw = dsl.EditEach(m.Raw, func(sort string) string { return r.inKeys(r.inString(sort)) })
-		case "value", "weight", "a", "b", "metrics", "terms", "functions", "field_value_factor":
-			m.Raw = dsl.EditEach(m.Raw, r.inOptions)
-		case "sources":
-			m.Raw = dsl.EditEach(m.Raw, func(source string) string {
-				return dsl.EditValues(source, func(kinds string) string { return dsl.EditValues(kinds, r.inOptions) })
-			})
-		}
-	})
+// inOption renames the fields that an option of an aggregation or a query names, at any depth.
+func (r renames) inOption(m *rawjson.Member) {
+	switch m.Name {
+	case "field", "default_field", "minimum_should_match_field", "fields", "docvalue_fields":
+		m.Raw = dsl.EditEach(m.Raw, r.inReference)
+	case "sort":
+		m.Raw = dsl.EditEach(m.Raw, func(sort string) string { return r.inKeys(r.inString(sort)) })
+	case "value", "weight", "a", "b", "metrics", "terms", "functions", "field_value_factor":
+		m.Raw = dsl.EditEach(m.Raw, r.inOptions)
+	case "sources":
+		m.Raw = dsl.EditEach(m.Raw, func(source string) string {
+			return dsl.EditValues(source, func(kinds string) string { return dsl.EditValues(kinds, r.inOptions) })
+		})
+	}
 }
+
+func (r renames) inOptions(options string) string { return dsl.EditMembers(options, r.inOption) }
 
 // inReference renames a field given as "name", "name^boost" or {"field": "name"}.
 func (r renames) inReference(reference string) string { return r.inOptions(r.inString(reference)) }
@@ -121,8 +121,7 @@ func (r renames) inQuery(query string) string {
 	return dsl.EditMembers(query, func(clause *rawjson.Member) {
 		if dsl.KeyedByField(clause.Name) {
 			clause.Raw = dsl.EditMembers(clause.Raw, func(m *rawjson.Member) {
-				alone := len(rawjson.Members(clause.Raw)) == 1
-				if alone || m.Value().Type == gjson.JSON || !slices.Contains(scalarOptions, m.Name) {
+				if !slices.Contains(scalarOptions, m.Name) || !dsl.StandsBesideField(*m, clause.Raw) {
 					m.Name = r.name(m.Name)
 				}
 			})

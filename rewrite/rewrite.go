@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/dsl"
@@ -55,6 +56,9 @@ type Result struct {
 	reply es2.Reply
 }
 
+// roomToGrow is what rules add to a usual body, in bytes.
+const roomToGrow = 256
+
 // Len returns the number of rules.
 func (r *Rules) Len() int {
 	if r == nil {
@@ -66,7 +70,11 @@ func (r *Rules) Len() int {
 // MayApply reports whether some rule could apply to a request with that target and those
 // headers, whatever its body.
 func (r *Rules) MayApply(index string, header http.Header) bool {
-	return r != nil && slices.ContainsFunc(r.list, func(rule *rule) bool { return rule.match.request(index, header) })
+	if r.Len() == 0 {
+		return false
+	}
+	indices := strings.Split(index, ",")
+	return slices.ContainsFunc(r.list, func(rule *rule) bool { return rule.match.request(indices, header) })
 }
 
 // Apply runs the rules on a request, which it does not modify. If a rule rejects the request or
@@ -93,7 +101,6 @@ func (r *Rules) Apply(req Request) (Result, error) {
 		res.Applied = append(res.Applied, m.name)
 	}
 
-	sent := root.String()
 	// Translating comes first, so that the other actions need to know only the modern language.
 	if translated {
 		if err := res.translate(root); err != nil {
@@ -103,8 +110,8 @@ func (r *Rules) Apply(req Request) (Result, error) {
 	for _, m := range matches {
 		m.apply(&res)
 	}
-	if body := root.String(); body != sent {
-		res.Body, res.Changed = []byte(body), true
+	if root.Changed() {
+		res.Body, res.Changed = root.Append(make([]byte, 0, len(req.Body)+roomToGrow)), true
 	}
 	res.Changed = res.Changed || res.Index != req.Index
 	if res.Changed && res.Type != "" {
@@ -127,8 +134,9 @@ func (r *Rules) matches(req Request, root *dsl.Node) []matched {
 	}
 
 	var matches []matched
+	indices := strings.Split(req.Index, ",")
 	for _, rule := range r.list {
-		if !rule.match.request(req.Index, req.Header) {
+		if !rule.match.request(indices, req.Header) {
 			continue
 		}
 		m := matched{rule: rule}

@@ -3,6 +3,8 @@ package dsl
 import (
 	"slices"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -41,6 +43,12 @@ func EditSubqueries(kind, body string, edit func(place, query string) string) st
 			})
 		}
 	})
+}
+
+// StandsBesideField reports whether a member of a query that is keyed by field can be an option,
+// and is not just the field, with an option's name.
+func StandsBesideField(m rawjson.Member, body string) bool {
+	return m.Value().Type != gjson.JSON && len(rawjson.Members(body)) > 1
 }
 
 // KeyedByField reports whether a query of that kind has its field as a member's name.

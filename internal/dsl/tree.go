@@ -12,12 +12,14 @@ import (
 type Node struct {
 	// Name is the aggregation's name, and Kind its type, such as "histogram". The root has neither.
 	Name, Kind string
-	// Options holds the members under Kind. At the root it holds the body's.
+	// Options holds the members under Kind, or at the root the body's. To change it, replace it.
 	Options  rawjson.Object
 	Parent   *Node
 	Children []*Node
 
-	members rawjson.Object
+	// text is the aggregation as it was parsed, with its members and its options.
+	text            string
+	members, parsed rawjson.Object
 	// childrenKey is the member that holds the children: "aggs" or "aggregations".
 	childrenKey string
 }
@@ -25,6 +27,7 @@ type Node struct {
 // Parse returns the root of a search body, which must be a valid JSON object or empty.
 func Parse(body string) *Node {
 	root := &Node{Options: rawjson.Members(body)}
+	root.parsed = root.Options
 	root.adopt(root.Options)
 	return root
 }
@@ -39,9 +42,10 @@ func (n *Node) adopt(members rawjson.Object) {
 		return
 	}
 	for _, definition := range rawjson.Members(members.Get(n.childrenKey).Raw) {
-		child := &Node{Name: definition.Name, Parent: n, members: rawjson.Members(definition.Raw)}
+		child := &Node{Name: definition.Name, Parent: n, text: definition.Raw, members: rawjson.Members(definition.Raw)}
 		if i := slices.IndexFunc(child.members, holdsOptions); i >= 0 {
 			child.Kind, child.Options = child.members[i].Name, rawjson.Members(child.members[i].Raw)
+			child.parsed = child.Options
 			child.adopt(child.members)
 		}
 		n.Children = append(n.Children, child)
@@ -56,22 +60,44 @@ func holdsOptions(m rawjson.Member) bool {
 	return m.Name != "meta" && !holdsChildren(m) && m.Value().IsObject()
 }
 
-// String returns the node's JSON text, with whatever was changed in it and below it.
-func (n *Node) String() string {
-	members := n.Options
-	if n.Parent != nil {
-		members = n.members.With(n.Kind, n.Options.String())
+// Changed reports whether the options of n, or of an aggregation below it, are no longer as parsed.
+func (n *Node) Changed() bool {
+	return !slices.Equal(n.Options, n.parsed) || slices.ContainsFunc(n.Children, (*Node).Changed)
+}
+
+// Append appends the node's JSON text to dst. An aggregation that is not changed keeps its bytes.
+func (n *Node) Append(dst []byte) []byte {
+	members := n.members
+	if n.Parent == nil {
+		members = n.Options
+	} else if !n.Changed() {
+		return append(dst, n.text...)
 	}
-	if len(n.Children) > 0 {
-		children := rawjson.Members(members.Get(n.childrenKey).Raw)
-		for i, child := range n.Children {
-			if child.Kind != "" {
-				children[i].Raw = child.String()
+	dst = append(dst, '{')
+	for i, m := range members {
+		dst = appendName(dst, i, m.Name)
+		switch {
+		case m.Name == n.childrenKey && len(n.Children) > 0:
+			dst = append(dst, '{')
+			for i, child := range n.Children {
+				dst = child.Append(appendName(dst, i, child.Name))
 			}
+			dst = append(dst, '}')
+		case m.Name == n.Kind && n.Parent != nil:
+			dst = n.Options.Append(dst)
+		default:
+			dst = append(dst, m.Raw...)
 		}
-		members = members.With(n.childrenKey, children.String())
 	}
-	return members.String()
+	return append(dst, '}')
+}
+
+// appendName begins the member at that position in its object.
+func appendName(dst []byte, position int, name string) []byte {
+	if position > 0 {
+		dst = append(dst, ',')
+	}
+	return append(rawjson.AppendQuote(dst, name), ':')
 }
 
 // Descendants returns the aggregations below n, each before its children.
@@ -130,16 +156,26 @@ func readsValues(kind string) bool {
 
 // EditQueries replaces each query among an aggregation's options.
 func (n *Node) EditQueries(edit func(query string) string) {
-	options := n.Options.String()
-	switch n.Kind {
-	case "filter":
-		options = edit(options)
-	case "filters", "adjacency_matrix":
-		options = EditMember(options, "filters", func(filters string) string { return EditValues(filters, edit) })
-	case "significant_terms", "significant_text":
-		options = EditMember(options, "background_filter", edit)
-	case "t_test":
-		options = EditValues(options, func(population string) string { return EditMember(population, "filter", edit) })
+	if n.Kind == "filter" {
+		n.Options = rawjson.Members(edit(n.Options.String()))
+		return
 	}
-	n.Options = rawjson.Members(options)
+	n.EditOptions(func(m *rawjson.Member) {
+		switch {
+		case m.Name == "filters":
+			m.Raw = EditValues(m.Raw, edit)
+		case m.Name == "background_filter":
+			m.Raw = edit(m.Raw)
+		case n.Kind == "t_test":
+			m.Raw = EditMember(m.Raw, "filter", edit)
+		}
+	})
+}
+
+// EditOptions lets edit change each option.
+func (n *Node) EditOptions(edit func(*rawjson.Member)) {
+	n.Options = slices.Clone(n.Options)
+	for i := range n.Options {
+		edit(&n.Options[i])
+	}
 }

@@ -63,17 +63,12 @@ func (t *translator) query(query string, in context) string {
 		return query
 	}
 	body := slices.DeleteFunc(rawjson.Members(value.Raw), func(m rawjson.Member) bool {
-		return slices.Contains(hints, m.Name) && isOption(kind, m, value)
+		return slices.Contains(hints, m.Name) && (!dsl.KeyedByField(kind) || dsl.StandsBesideField(m, value.Raw))
 	})
 	if inner, ok := t.removedQuery(kind, body, in); ok {
 		return inner
 	}
 	return t.keptQuery(kind, body, in)
-}
-
-// isOption tells an option from a field of the same name.
-func isOption(kind string, m rawjson.Member, body gjson.Result) bool {
-	return !dsl.KeyedByField(kind) || m.Value().Type != gjson.JSON && len(rawjson.Members(body.Raw)) > 1
 }
 
 // removedQuery translates the kinds of query that a modern server does not have.

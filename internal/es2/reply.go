@@ -39,10 +39,7 @@ func (r Reply) Translate(answer string) string {
 		case "_scroll_id":
 			m.Raw = rawjson.Quote(r.markScroll(m.Value().Str))
 		case "hits":
-			m.Raw = r.hits(m.Raw)
-			if r.hitless {
-				m.Raw = dsl.EditMember(m.Raw, "max_score", func(string) string { return "0.0" })
-			}
+			m.Raw = r.maxScore(r.hits(m.Raw))
 		case "aggregations":
 			m.Raw = r.aggregations(m.Raw, r.aggs)
 		}
@@ -59,6 +56,19 @@ func (r Reply) hits(hits string) string {
 		case "hits":
 			m.Raw = dsl.EditEach(m.Raw, r.hit)
 		}
+	})
+}
+
+// maxScore gives the score of no hits as 2.x did: zero if none were asked for, else null.
+func (r Reply) maxScore(hits string) string {
+	if gjson.Get(hits, "total").Raw != "0" && !r.hitless {
+		return hits
+	}
+	return dsl.EditMember(hits, "max_score", func(string) string {
+		if r.hitless {
+			return "0.0"
+		}
+		return "null"
 	})
 }
 
