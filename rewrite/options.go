@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/yamldoc"
@@ -22,7 +24,7 @@ var (
 		"min_doc_count", "missing", "mode", "offset", "order", "script", "show", "size", "tails", "value_type",
 	}
 	// intervalOptions lists the options whose place bins takes.
-	intervalOptions = []string{"interval", "offset", "coarsen"}
+	intervalOptions = []string{"interval", "offset"}
 )
 
 // options holds the actions that change a histogram's options.
@@ -37,7 +39,7 @@ func isHistogram(node *dsl.Node) bool { return node.Kind == "histogram" }
 func (o *options) empty() bool { return len(o.defaults) == 0 && len(o.set) == 0 && o.coarsen == 0 }
 
 func (o *options) apply(histogram rawjson.Object) rawjson.Object {
-	// A rule that removes an option or changes the binning decides which of its defaults fit.
+	// Removals come first, since they decide which of the other options fit.
 	for _, option := range o.set {
 		switch {
 		case option.Raw == null:
@@ -58,11 +60,9 @@ func (o *options) apply(histogram rawjson.Object) rawjson.Object {
 			histogram = histogram.With(option.Name, option.Raw)
 		}
 	}
-	if o.coarsen > 0 && fits(histogram, "coarsen") {
-		// The strictest limit holds, so that neither the client nor a later rule can lift it.
-		if earlier := histogram.Get("coarsen").Int(); earlier < 1 || earlier > int64(o.coarsen) {
-			histogram = histogram.With("coarsen", strconv.Itoa(o.coarsen))
-		}
+	// The strictest limit holds, so that neither the client nor a later rule can lift it.
+	if earlier := histogram.Get("coarsen").Int(); o.coarsen > 0 && (earlier < 1 || earlier > int64(o.coarsen)) {
+		histogram = histogram.With("coarsen", strconv.Itoa(o.coarsen))
 	}
 	return histogram
 }
@@ -95,8 +95,11 @@ func readOptions(node *yaml.Node) (rawjson.Object, error) {
 			return yamldoc.UnknownKey(key, optionNames)
 		}
 		raw, err := yamldoc.JSON(value)
-		object = append(object, rawjson.Member{Name: key.Value, Raw: raw})
-		return err
+		option := rawjson.Member{Name: key.Value, Raw: raw}
+		if object = append(object, option); err != nil || raw == null {
+			return err
+		}
+		return tryOut(rawjson.Object{option}, agg.Modern)
 	})
 	return object, err
 }
@@ -108,7 +111,8 @@ func (o *options) readCoarsen(text string) (err error) {
 	return nil
 }
 
-func (o *options) check() error {
+// check refuses options that no histogram of the given mode can have together.
+func (o *options) check(mode agg.Mode) error {
 	given := slices.Clone(o.defaults)
 	for _, option := range o.set {
 		if o.defaults.Has(option.Name) {
@@ -127,6 +131,24 @@ func (o *options) check() error {
 		return errors.New("it removes interval and gives no bins in its place")
 	case o.set.Get("bins").Raw == null && !given.Has("interval"):
 		return errors.New("it removes bins and gives no interval in its place")
+	}
+	return tryOut(given, mode)
+}
+
+// tryOut has the engine read the options, with stand-ins for what a client would add to them.
+func tryOut(given rawjson.Object, mode agg.Mode) error {
+	client := options{defaults: rawjson.Object{{Name: "field", Raw: `"field"`}, {Name: "interval", Raw: "1"}}}
+	if given.Has("tails") {
+		client.defaults = client.defaults.With("hard_bounds", `{"min":-1e300}`)
+	}
+	// An order can name sub-aggregations, which only a request has.
+	histogram := dsl.EditMember(client.apply(given).String(), "order", func(order string) string {
+		return dsl.EditEach(order, func(criterion string) string {
+			return dsl.EditMembers(criterion, func(m *rawjson.Member) { m.Name = "_count" })
+		})
+	})
+	if _, err := agg.Parse(rawjson.Wrap("h", rawjson.Wrap("histogram", histogram)), agg.Options{Mode: mode}); err != nil {
+		return errors.New(strings.TrimPrefix(err.Error(), "[histogram] aggregation [h]: "))
 	}
 	return nil
 }

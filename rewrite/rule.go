@@ -8,6 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/yamldoc"
 )
@@ -115,8 +116,10 @@ func (r *rule) check() error {
 		return errors.New("reject ends a request, so it cannot go with another action")
 	case !rewrites && !r.pass && r.reject == "":
 		return errors.New("it has no action: expected defaults, set, rename, coarsen, source, translate, pass or reject")
+	case r.translate:
+		return r.options.check(agg.Legacy)
 	}
-	return r.options.check()
+	return r.options.check(agg.Modern)
 }
 
 // actsOnRequest reports whether the rule has an action that needs no aggregation.

@@ -38,6 +38,9 @@ var mistakes = map[string]string{
 	"- {name: a, pass: true, coarsen: 5}":  "line 1: rule a: pass relays a request untouched",
 	"- {name: a, reject: x, source: auto}": "line 1: rule a: reject ends a request",
 
+	"- name: a\n  set:\n    keyed: true\n    interval: 0":       "line 4: interval: [interval] must be >0",
+	"- {name: a, defaults: {bins: {lg: {}}}}":                   "line 1: bins: unknown kind of [bins] [lg]",
+	"- {name: a, translate: es2, set: {interval: 0.5}}":         "line 1: rule a: [interval] must be at least 1",
 	"- {name: a, match: {header: {Host: x}}, pass: true}":       "line 1: Host: rules do not see",
 	"- {name: a, pass: true}\n- {name: a, reject: x}":           `line 2: the rule on line 1 is already named "a"`,
 	"- {name: a, set: {interval: 1, bins: {log: {}}}}":          "line 1: rule a: bins takes the place of interval",

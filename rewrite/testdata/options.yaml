@@ -34,9 +34,9 @@
   want: {applied: [a, b, c], body: '{"aggs":{"h":{"histogram":{"interval":2}}}}'}
 
 - name: setting bins removes the interval and the offset
-  rules: [{name: a, coarsen: 10}, {name: b, set: {interval: null, bins: {log: {base: 2}}}}]
+  rules: [{name: a, set: {bins: {log: {base: 2}}}}]
   body: '{"aggs":{"h":{"histogram":{"field":"x","interval":5,"offset":1}}}}'
-  want: {applied: [a, b], body: '{"aggs":{"h":{"histogram":{"field":"x","bins":{"log":{"base":2}}}}}}'}
+  want: {applied: [a], body: '{"aggs":{"h":{"histogram":{"field":"x","bins":{"log":{"base":2}}}}}}'}
 
 - name: setting an interval removes the bins
   rules: [{name: a, set: {offset: 1, interval: 5}}]
@@ -64,7 +64,12 @@
   body: '{"aggs":{"h":{"histogram":{"interval":1,"coarsen":9999}}}}'
   want: {applied: [a, b], body: '{"aggs":{"h":{"histogram":{"interval":1,"coarsen":50}}}}'}
 
-- name: coarsen leaves bins alone
+- name: coarsen also limits bins
   rules: [{name: a, coarsen: 200}]
-  body: '{"aggs":{"h":{"histogram":{"bins":{"log":{}}}}}}'
-  want: {applied: [a]}
+  body: '{"aggs":{"h":{"histogram":{"bins":{"auto":{"count":999}}}}}}'
+  want: {applied: [a], body: '{"aggs":{"h":{"histogram":{"bins":{"auto":{"count":999}},"coarsen":200}}}}'}
+
+- name: options that lean on the client's
+  rules: [{name: a, set: {tails: true, order: {a>b.avg: desc}}}]
+  body: '{"aggs":{"h":{"histogram":{}}}}'
+  want: {applied: [a], body: '{"aggs":{"h":{"histogram":{"tails":true,"order":{"a>b.avg":"desc"}}}}}'}
