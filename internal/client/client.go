@@ -152,7 +152,7 @@ func (t handlerTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 
 // Call sends a request to /index, or below it if rest is not empty, and returns the JSON answer.
 // It waits out 429s, which mean that nothing was done, and repeats nothing else.
-// An answer other than a success is a *Refusal.
+// An answer other than a success is a *RefusalError.
 func (c *Client) Call(ctx context.Context, method, index, rest string, body []byte) (gjson.Result, error) {
 	if index == "" {
 		return gjson.Result{}, errors.New("the name of the index is empty")

@@ -11,19 +11,19 @@ import (
 	"github.com/histoproxy/histoproxy/internal/printable"
 )
 
-// Refusal is a server's answer that it did not do what was asked.
-type Refusal struct {
+// RefusalError is a server's answer that it did not do what was asked.
+type RefusalError struct {
 	Status int
 	// Reason is safe to print.
 	Reason string
 }
 
 // Error returns the reason and the status.
-func (r *Refusal) Error() string { return fmt.Sprintf("%s (HTTP %d)", r.Reason, r.Status) }
+func (r *RefusalError) Error() string { return fmt.Sprintf("%s (HTTP %d)", r.Reason, r.Status) }
 
-// Status returns the HTTP status of the Refusal in err, or 0 if there is none.
+// Status returns the HTTP status of the RefusalError in err, or 0 if there is none.
 func Status(err error) int {
-	if refusal, ok := errors.AsType[*Refusal](err); ok {
+	if refusal, ok := errors.AsType[*RefusalError](err); ok {
 		return refusal.Status
 	}
 	return 0
@@ -43,7 +43,7 @@ func Reason(failure gjson.Result) string {
 	return printable.String(reason)
 }
 
-func refusalOf(resp *http.Response, body []byte) *Refusal {
+func refusalOf(resp *http.Response, body []byte) *RefusalError {
 	reason := Reason(gjson.GetBytes(body, "error"))
 	if reason == "" {
 		reason = http.StatusText(resp.StatusCode)
@@ -54,5 +54,5 @@ func refusalOf(resp *http.Response, body []byte) *Refusal {
 	if location := resp.Header.Get("Location"); location != "" {
 		reason += "; the server points to " + printable.String(location) + ", so change --url"
 	}
-	return &Refusal{resp.StatusCode, reason}
+	return &RefusalError{resp.StatusCode, reason}
 }

@@ -34,7 +34,8 @@ func (b *batch) add(record records.Record, decided *schema.Schema) error {
 		return errors.New(record.Fault)
 	}
 	// With create, a row whose id is taken is rejected rather than put in another's place.
-	body := append(b.body, `{"create":{`...)
+	body := b.body
+	body = append(body, `{"create":{`...)
 	if id := schema.ID(record); id != "" {
 		body = rawjson.AppendQuote(append(body, `"_id":`...), id)
 	}
@@ -42,8 +43,8 @@ func (b *batch) add(record records.Record, decided *schema.Schema) error {
 	if err != nil {
 		return err
 	}
-	b.items = append(b.items, item{record.Line, len(b.body), len(body) + 1})
-	b.body = append(body, '\n')
+	body = append(body, '\n')
+	b.body, b.items = body, append(b.items, item{record.Line, len(b.body), len(body)})
 	return nil
 }
 
@@ -146,7 +147,7 @@ func (w *writer) writeHalves(ctx context.Context, b *batch, tooLarge error) erro
 }
 
 // attempt sends a batch once, and returns the items that got a 429, with the cause given.
-func (w *writer) attempt(ctx context.Context, b *batch) (postponed []item, cause *client.Refusal, err error) {
+func (w *writer) attempt(ctx context.Context, b *batch) (postponed []item, cause *client.RefusalError, err error) {
 	answer, err := w.server.Call(ctx, http.MethodPost, w.index, "/_bulk?filter_path=errors,items.*.status,items.*.error", b.body)
 	if err != nil {
 		return nil, nil, err
@@ -164,12 +165,12 @@ func (w *writer) attempt(ctx context.Context, b *batch) (postponed []item, cause
 		case http.StatusOK, http.StatusCreated:
 			w.loaded++
 		case http.StatusTooManyRequests:
-			postponed, cause = append(postponed, b.items[i]), &client.Refusal{Status: status, Reason: reason}
+			postponed, cause = append(postponed, b.items[i]), &client.RefusalError{Status: status, Reason: reason}
 		case http.StatusBadRequest, http.StatusConflict:
 			w.reject(b.items[i], reason)
 		default:
 			// The fault is not the row's, and all later rows would meet it too.
-			err = &client.Refusal{Status: status, Reason: reason}
+			err = &client.RefusalError{Status: status, Reason: reason}
 		}
 	}
 	return postponed, cause, err

@@ -133,7 +133,7 @@ func cutSign(s string) (unsigned string, negative bool) {
 // cutWhole returns the digits before the fraction. Separators that group wrongly stay in rest.
 func cutWhole(s string, mark Mark) (digits, rest string, grouped bool) {
 	digits, rest = cutDigits(s)
-	if digits == "" || len(digits) > 3 || digits[0] == '0' || rest == "" || rest[0] == byte(mark) || !strings.Contains(".,' ", rest[:1]) {
+	if digits == "" || len(digits) > 3 || digits[0] == '0' || rest == "" || rest[0] == byte(mark) || !strings.ContainsAny(rest[:1], ".,' ") {
 		return digits, rest, false
 	}
 	separator, after, group := rest[0], rest, ""
