@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v3"
 
@@ -75,7 +76,7 @@ func (r *rule) read(node *yaml.Node) error {
 		"source":    yamldoc.Scalar(func(name string) (err error) { r.source, err = search.ParseSource(name); return err }),
 		"translate": yamldoc.Scalar(r.readTranslate),
 		"pass":      yamldoc.Scalar(r.readPass),
-		"reject":    yamldoc.Scalar(func(reason string) error { r.reject = reason; return nil }),
+		"reject":    r.readReject,
 	}.Read(node)
 	if err != nil {
 		return err
@@ -84,8 +85,8 @@ func (r *rule) read(node *yaml.Node) error {
 }
 
 func (r *rule) readName(name string) error {
-	if strings.ContainsFunc(name, func(c rune) bool { return c < ' ' || c > '~' || c == ',' }) {
-		return fmt.Errorf("%q goes into a response header, so it must be printable ASCII without commas", name)
+	if strings.ContainsFunc(name, func(c rune) bool { return unicode.IsControl(c) || c == ',' }) {
+		return fmt.Errorf("%q goes into a response header, so it cannot hold commas or control characters", name)
 	}
 	r.name = name
 	return nil
@@ -103,6 +104,14 @@ func (r *rule) readPass(text string) (err error) {
 		return fmt.Errorf("expected true or false, found %q", text)
 	}
 	return nil
+}
+
+func (r *rule) readReject(node *yaml.Node) (err error) {
+	if node.ShortTag() == "!!bool" {
+		return fmt.Errorf("expected the reason to give the client, found %s", node.Value)
+	}
+	r.reject, err = yamldoc.Text(node)
+	return err
 }
 
 func (r *rule) check() error {

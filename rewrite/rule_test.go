@@ -31,6 +31,7 @@ var mistakes = map[string]string{
 	"- name: a\n  source: cache":           "line 2: source: unknown source [cache]",
 	"- name: a\n  translate: es5":          `line 2: translate: unknown language "es5"`,
 	"- name: a\n  pass: maybe":             "line 2: pass: expected true or false",
+	"- name: a\n  reject: false":           "line 2: reject: expected the reason",
 	"- name: a\n  reject:":                 "line 2: reject: expected a value",
 	"- name: a\n  defaults: {missing: ~}":  "line 2: defaults: missing has no value",
 	"- name: a\n  set: {interval: .inf}":   "line 2: write .inf as JSON would",

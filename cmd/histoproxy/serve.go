@@ -125,7 +125,7 @@ func serve(ctx context.Context, sources config.Sources, stdout, stderr io.Writer
 	defer watching.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	reloads := reloader{sources: sources, started: cfg, proxy: handler, level: level, logger: logger}
+	reloads := reloader{sources: sources, started: cfg, rules: cfg.Rules, proxy: handler, level: level, logger: logger}
 	watching.Go(func() { reloads.watch(ctx, text, hangups) })
 
 	return serveHTTP(ctx, listener, handler, cfg, logger)

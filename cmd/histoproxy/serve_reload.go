@@ -1,25 +1,29 @@
 package main
 
 import (
+	"bytes"
 	"context"
+	"fmt"
 	"log/slog"
 	"os"
 
 	"github.com/histoproxy/histoproxy/internal/config"
 	"github.com/histoproxy/histoproxy/proxy"
+	"github.com/histoproxy/histoproxy/rewrite"
 )
 
 // reloader brings changes of the config file to a running proxy.
 type reloader struct {
 	sources config.Sources
 	started *config.Config
+	rules   *rewrite.Rules
 	proxy   *proxy.Proxy
 	level   *slog.LevelVar
 	logger  *slog.Logger
 }
 
 // watch reloads until ctx ends. The proxy started with text in the file.
-func (r reloader) watch(ctx context.Context, text []byte, hangups <-chan os.Signal) {
+func (r *reloader) watch(ctx context.Context, text []byte, hangups <-chan os.Signal) {
 	// A pipe reads as empty the second time, which would drop every rule.
 	if info, err := os.Stat(r.sources.Path); r.sources.Path != "" && (err != nil || info.Mode().IsRegular()) {
 		config.Watch(ctx, r.sources.Path, text, hangups, r.reload)
@@ -35,9 +39,13 @@ func (r reloader) watch(ctx context.Context, text []byte, hangups <-chan os.Sign
 	}
 }
 
-func (r reloader) reload(text []byte, err error) {
+func (r *reloader) reload(text []byte, err error) {
 	var next *config.Config
-	if err == nil {
+	switch {
+	case err != nil:
+	case len(bytes.TrimSpace(text)) == 0 && r.rules.Len() > 0:
+		err = fmt.Errorf(`%s is empty, as a failed write leaves it: to remove all rules, write "rules: []"`, r.sources.Path)
+	default:
 		next, err = r.sources.Resolve(text)
 	}
 	if err != nil {
@@ -45,7 +53,8 @@ func (r reloader) reload(text []byte, err error) {
 		r.logger.Error("reload failed: the old rules stay in force", "error", err)
 		return
 	}
-	r.proxy.SetRules(next.Rules)
+	r.rules = next.Rules
+	r.proxy.SetRules(r.rules)
 	r.level.Set(next.LogLevel)
 	logOverridden(r.logger, next)
 	if keys := r.started.NeedRestart(next); len(keys) > 0 {

@@ -157,6 +157,10 @@ func TestServeReloadsUnderLoad(t *testing.T) {
 	s.await(`level=ERROR msg="reload failed.*config.yaml:3: unknown key`)
 	assert.Equal(t, "two /two/_search", s.search("i"))
 
+	s.configure("")
+	s.await(`reload failed.*config.yaml is empty`)
+	assert.Equal(t, "two /two/_search", s.search("i"))
+
 	s.configure(rules("three") + "mode: exact")
 	s.await(`(?s)need a restart" keys=\[mode\].*msg=reloaded`)
 	assert.Equal(t, "three /three/_search", s.search("i"))

@@ -180,6 +180,7 @@ var mistakes = [][2]string{
 	{"log:\n\tlevel: info", "c.yaml:2: invalid YAML: found character that cannot start any token (indent with spaces, not tabs)"},
 	{"rules:\n  - name: a\n    pass: true\n  - name: b\n   pass: true", "c.yaml:5: invalid YAML"},
 	{"rules:\n  - name: a\n    match: {field: *.ms}", "(put quotes around a value that begins with *)"},
+	{"mode:\u00a0exact\nsource: local", "(line 1 has a no-break space"},
 	{"\n\nlisten: *nowhere", "c.yaml:3: invalid YAML"},
 	{"rules:\n  - name: a\n    coarsen: many", "c.yaml:3: coarsen: expected"},
 	{"\n# Gr\xf6\xdfe", "c.yaml:2: the text is neither UTF-8 nor UTF-16"},

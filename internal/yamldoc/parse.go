@@ -107,7 +107,9 @@ func syntaxError(text []byte, err error) error {
 
 	cause := "invalid YAML: " + parts[2]
 	content := bytes.TrimLeft(lines[line-1], " ")
-	switch {
+	switch hardSpace := slices.IndexFunc(lines[:line], noBreakSpace.Match); {
+	case hardSpace >= 0:
+		cause += fmt.Sprintf(" (line %d has a no-break space where YAML needs a plain one)", hardSpace+1)
 	case bytes.HasPrefix(content, []byte("\t")):
 		cause += " (indent with spaces, not tabs)"
 	case bareStar.Match(content):
@@ -116,7 +118,10 @@ func syntaxError(text []byte, err error) error {
 	return &Error{Line: line, Cause: cause}
 }
 
-var bareStar = regexp.MustCompile(`[:\[,-]\s*\*`)
+var (
+	bareStar     = regexp.MustCompile(`[:\[,-]\s*\*`)
+	noBreakSpace = regexp.MustCompile(`^(?:[^#]*:| *-?)\x{A0}`)
+)
 
 // Flatten returns a copy of the node in which aliases and merge keys (<<) are written out.
 func Flatten(node *yaml.Node) (*yaml.Node, error) {
