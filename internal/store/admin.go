@@ -111,9 +111,6 @@ func (s *Store) changeEach(c call, change func(b *batch, name string) error) (re
 }
 
 func (s *Store) getIndex(c call) (reply, error) {
-	if c.method == http.MethodHead && !c.params.Has("allow_no_indices") {
-		c.params.Set("allow_no_indices", "false")
-	}
 	return s.describeEach(c, func(ix *index) string {
 		return fmt.Sprintf(`{"aliases":{},"mappings":%s,"settings":{"index":%s}}`, ix.mapping.JSON(), ix.settings)
 	})

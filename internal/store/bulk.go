@@ -84,16 +84,6 @@ type lines struct {
 	number int
 }
 
-func newLines(body []byte, route string) (*lines, error) {
-	if len(bytes.TrimSpace(body)) == 0 {
-		return nil, apierr.New(http.StatusBadRequest, "parse_exception", "request body is required")
-	}
-	if !bytes.HasSuffix(body, []byte("\n")) {
-		return nil, apierr.BadRequest("The %s request must be terminated by a newline [\\n]", route)
-	}
-	return &lines{rest: body}, nil
-}
-
 func (l *lines) more() bool { return len(l.rest) > 0 }
 
 func (l *lines) next() (line []byte) {
@@ -104,10 +94,13 @@ func (l *lines) next() (line []byte) {
 
 // parseBulk splits a request into its operations. A fault in any action line voids them all.
 func parseBulk(body []byte, defaultIndex string) ([]bulkItem, error) {
-	in, err := newLines(body, "bulk")
-	if err != nil {
-		return nil, err
+	if len(bytes.TrimSpace(body)) == 0 {
+		return nil, apierr.New(http.StatusBadRequest, "parse_exception", "request body is required")
 	}
+	if !bytes.HasSuffix(body, []byte("\n")) {
+		return nil, apierr.BadRequest(`The bulk request must be terminated by a newline [\n]`)
+	}
+	in := lines{rest: body}
 	items := make([]bulkItem, 0, min(bytes.Count(body, []byte("\n"))/2, batchItems))
 	for in.more() {
 		line := in.next()

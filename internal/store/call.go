@@ -34,7 +34,6 @@ const (
 // call is a request whose parameters are all known to its route.
 type call struct {
 	ctx       context.Context
-	method    string
 	index, id string
 	params    url.Values
 	body      []byte
@@ -103,7 +102,7 @@ func (rt route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (rt route) read(r *http.Request) (c call, err error) {
-	c = call{ctx: r.Context(), method: r.Method}
+	c = call{ctx: r.Context()}
 	var errs [3]error
 	c.index, errs[0] = url.PathUnescape(mux.Vars(r)["index"])
 	c.id, errs[1] = url.PathUnescape(mux.Vars(r)["id"])

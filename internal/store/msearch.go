@@ -1,17 +1,12 @@
 package store
 
 import (
-	"fmt"
-	"maps"
-	"net/http"
-	"strings"
 	"time"
 
+	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/msearch"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/internal/store/option"
 )
-
-const maxSearches = 1000
 
 // msearch runs its searches one after the other. One that fails leaves the others whole.
 func (s *Store) msearch(c call) (reply, error) {
@@ -20,58 +15,43 @@ func (s *Store) msearch(c call) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	var answers []byte
+	answers, size := make([]string, len(requests)), 0
 	for i, req := range requests {
-		if i > 0 {
-			answers = append(answers, ',')
-		}
 		if answer, err := s.Search(c.ctx, req); err != nil {
-			answers = append(answers, failure(err).body...)
+			answers[i] = msearch.Failure(apierr.From(err))
 		} else {
-			answers = fmt.Appendf(answers, `%s,"status":%d}`, answer.Body[:len(answer.Body)-1], http.StatusOK)
+			answers[i] = msearch.Success(answer.Body)
 		}
-		if len(answers) > maxAnswerBytes {
+		if size += len(answers[i]); size > maxAnswerBytes {
 			return reply{}, tooManyHits()
 		}
 	}
-	return reply{body: fmt.Appendf(nil, `{"took":%d,"responses":[%s]}`, time.Since(start).Milliseconds(), answers)}, nil
+	return reply{body: msearch.Response(time.Since(start), answers)}, nil
 }
 
 func parseMsearch(c call) ([]search.Request, error) {
-	in, err := newLines(c.body, "msearch")
+	items, err := msearch.Split(c.body, '\n')
 	if err != nil {
 		return nil, err
 	}
-	c.params.Del("max_concurrent_searches")
-	var requests []search.Request
-	for in.more() {
-		header := call{body: in.next()}
-		if !in.more() && len(header.body) == 0 {
-			break
-		}
-		if !in.more() {
-			return nil, option.Malformed("no search follows the header on line [%d]", in.number)
-		}
-		given, err := header.options("the header of a search", strings.Fields(targetParams+
-			"index search_type preference request_cache allow_partial_search_results ccs_minimize_roundtrips")...)
+	requests := make([]search.Request, len(items))
+	for i, item := range items {
+		header, err := call{body: item.Header}.json()
 		if err != nil {
 			return nil, err
 		}
-		body, err := call{body: in.next()}.json()
+		target, err := msearch.Target{Index: c.index, Params: c.params}.With([]byte(header))
 		if err != nil {
 			return nil, err
 		}
-		req := search.Request{Index: c.index, Params: maps.Clone(c.params), Body: []byte(body)}
-		for _, m := range given {
-			if list := strings.Join(option.Strings(m.Value()), ","); m.Name == "index" {
-				req.Index = list
-			} else {
-				req.Params.Set(m.Name, list)
-			}
+		if target.Type != "" {
+			return nil, apierr.BadRequest("key [type] is not supported in the metadata section")
 		}
-		if requests = append(requests, req); len(requests) > maxSearches {
-			return nil, option.Unsupported("more than %d searches in one request", maxSearches)
+		body, err := call{body: item.Body}.json()
+		if err != nil {
+			return nil, err
 		}
+		requests[i] = search.Request{Index: target.Index, Params: target.Params, Body: []byte(body)}
 	}
 	return requests, nil
 }

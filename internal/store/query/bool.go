@@ -40,10 +40,10 @@ func (c *compiler) boolean(body gjson.Result) (Matcher, error) {
 			*list = append(*list, matcher)
 		}
 	}
-	if len(b.must)+len(b.mustNot)+len(b.should) == 0 {
-		return constant(true), nil
+	// Elasticsearch drops the minimum of a query that only excludes.
+	if len(b.must)+len(b.should) > 0 {
+		b.minimum, err = minimumShouldMatch(given.Get("minimum_should_match"), len(b.should))
 	}
-	b.minimum, err = minimumShouldMatch(given.Get("minimum_should_match"), len(b.should))
 	return b.matcher(), err
 }
 

@@ -111,7 +111,7 @@ func (p *stringParser) clause(field string, depth int) (Matcher, error) {
 		p.rest = start
 		return nil, p.expected("a clause")
 	}
-	if name := p.word(wordEnds); name.text != "" && p.take(":") {
+	if name := p.word(wordEnds); name != (word{}) && p.take(":") {
 		field = name.text + strings.Repeat("*", name.stars)
 	} else {
 		p.rest = start
