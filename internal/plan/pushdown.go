@@ -1,0 +1,74 @@
+package plan
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/backend"
+	"github.com/histoproxy/histoproxy/internal/search"
+)
+
+// pushDownOrScan is for a request that could also be answered from raw values.
+func (j *job) pushDownOrScan(ctx context.Context) error {
+	started := time.Now()
+	err := j.delegate(ctx)
+	if errors.Is(err, agg.ErrNeedsValues) || errors.Is(err, agg.ErrNeedsSnapshot) {
+		return j.scan(ctx, true)
+	}
+	if err == nil && j.source != search.SourceBackend {
+		j.spend(time.Since(started))
+	}
+	return err
+}
+
+// pushDown is for a request that only the backend can count.
+func (j *job) pushDown(ctx context.Context) error {
+	err := j.delegate(ctx)
+	if mistake, ok := errors.AsType[*agg.Error](err); ok && errors.Is(err, agg.ErrNeedsValues) && j.obstacle() != "" {
+		return &agg.Error{Type: mistake.Type, Reason: mistake.Reason + "; but only the backend can evaluate " + j.obstacle()}
+	}
+	if errors.Is(err, agg.ErrNeedsSnapshot) {
+		return apierr.New(http.StatusConflict, "version_conflict_engine_exception", "%v, and no point in time could hold it still", err)
+	}
+	return err
+}
+
+// delegate first hopes that the data holds still, which costs nothing, and then pins it.
+func (j *job) delegate(ctx context.Context) error {
+	j.plan = search.Pushdown
+	err := j.delegateTo(ctx, j.scope, true)
+	if !errors.Is(err, agg.ErrNeedsSnapshot) {
+		return err
+	}
+	j.rest.start()
+	pinned, release, pinErr := j.scope.Pin(ctx)
+	switch {
+	case backend.Refused(pinErr, http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed):
+		// This backend, or this caller, has no points in time.
+		return j.delegateTo(ctx, j.scope, false)
+	case pinErr != nil:
+		return pinErr
+	}
+	defer release()
+	return j.delegateTo(ctx, pinned, false)
+}
+
+func (j *job) delegateTo(ctx context.Context, scope backend.Scope, withRest bool) (err error) {
+	survey := func(ctx context.Context, aggs string) (string, error) {
+		return scope.Aggregate(ctx, aggs, j.req.Flag("typed_keys"))
+	}
+	count := func(ctx context.Context, aggs string) (string, error) {
+		if withRest {
+			if aggregations, carried, err := j.rest.carry(ctx, aggs); carried {
+				return aggregations, err
+			}
+		}
+		return scope.CutShort().Aggregate(ctx, aggs, j.req.Flag("typed_keys"))
+	}
+	j.aggregations, err = j.request.Delegate(ctx, agg.Cluster{Survey: survey, Count: count, Snapshot: scope.Snapshot()})
+	return err
+}

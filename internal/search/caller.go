@@ -1,0 +1,26 @@
+package search
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// Caller returns a digest of whatever in a request's headers could say who sent it. Any header
+// might, behind some gateway, so only those known to trace or label a single call are left out.
+func Caller(header http.Header) []byte {
+	incidental := []string{
+		"Baggage", "Cache-Control", "Elastic-Apm-Traceparent", "Trace", "User-Agent", "X-Amzn-Trace-Id", "X-B3-",
+		"X-Elastic-Client-Meta", "X-Elastic-Product-Origin", "X-Envoy-Attempt-Count", "X-Opaque-Id", "X-Request-Id",
+	}
+	digest := sha256.New()
+	for _, name := range slices.Sorted(maps.Keys(header)) {
+		if !slices.ContainsFunc(incidental, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) {
+			fmt.Fprintf(digest, "%q%q", name, header[name])
+		}
+	}
+	return digest.Sum(nil)
+}
