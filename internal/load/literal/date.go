@@ -26,6 +26,11 @@ type Date struct {
 	ShortYear bool
 }
 
+const (
+	monthNames   = " jan feb mar apr may jun jul aug sep oct nov dec "
+	weekdayNames = " mon tue wed thu fri sat sun "
+)
+
 var (
 	datePattern  = regexp.MustCompile(`^(?:[A-Za-z]{3,9},? )??(\d{1,4}|[A-Za-z]{3,9})(\.? |[-/.])(\d{1,2}|[A-Za-z]{3,9})([.,]? |[-/.])(\d{1,4})(?:(?:,? +|[T:])(\d.*))?$`)
 	clockPattern = regexp.MustCompile(`^(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([AaPp][Mm])? ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)?$`)
@@ -40,7 +45,7 @@ func ParseDate(s string, order Order) (Date, bool) {
 		return Date{ISO: iso}, true
 	}
 	parts := datePattern.FindStringSubmatch(s)
-	if parts == nil || !isDigit(rune(s[0])) && !strings.HasPrefix(s, parts[1]) && !isWeekday(s) {
+	if parts == nil || !isDigit(rune(s[0])) && !strings.HasPrefix(s, parts[1]) && !startsWithOneOf(s, weekdayNames) {
 		return Date{}, false
 	}
 	year, month, day, ok := arrange(parts, order)
@@ -92,7 +97,7 @@ func ParseDateNumber(s string) (Date, bool) {
 
 // mayStartDate spares ordinary text the patterns.
 func mayStartDate(s string) bool {
-	return isDigit(rune(s[0])) || strings.ContainsAny(s, "0123456789") && (monthNumber(s[:3]) != "" || isWeekday(s))
+	return isDigit(rune(s[0])) || startsWithOneOf(s, monthNames) || startsWithOneOf(s, weekdayNames)
 }
 
 // commonDate reads, quickly, the forms that programs write.
@@ -142,13 +147,10 @@ func monthNumber(name string) string {
 	return ""
 }
 
-func isWeekday(s string) bool {
-	for day := time.Sunday; day <= time.Saturday; day++ {
-		if strings.EqualFold(s[:3], day.String()[:3]) {
-			return true
-		}
-	}
-	return false
+// startsWithOneOf reports whether s starts with one of the names, in any letter case.
+func startsWithOneOf(s, names string) bool {
+	const lower = 'a' - 'A'
+	return strings.Contains(names, string([]byte{' ', s[0] | lower, s[1] | lower, s[2] | lower, ' '}))
 }
 
 // clock returns a time of day as RFC 3339 writes it, or "" if s is none.

@@ -195,7 +195,11 @@ func (c *column) number(value gjson.Result, text string, r reading) (literal.Num
 func (c *column) addNumber(value gjson.Result, text string, line int) (point, comma bool) {
 	var numbers [2]literal.Number
 	numbers[pointNumber], point = c.number(value, text, pointNumber)
-	numbers[commaNumber], comma = c.number(value, text, commaNumber)
+	if n := numbers[pointNumber]; n.Whole && !n.Grouped {
+		numbers[commaNumber], comma = n, true
+	} else {
+		numbers[commaNumber], comma = c.number(value, text, commaNumber)
+	}
 	if !point && !comma {
 		return false, false
 	}
