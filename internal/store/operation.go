@@ -73,10 +73,12 @@ func (b *batch) apply(op *operation) (outcome, error) {
 	if err != nil {
 		return outcome{}, err
 	}
+	var old *disk.Record
 	if op.id == "" {
 		op.id = newID()
+	} else {
+		old, err = e.get(op.id)
 	}
-	old, err := e.get(op.id)
 	switch {
 	case err != nil:
 		return outcome{}, err

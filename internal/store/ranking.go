@@ -74,7 +74,7 @@ func (r *ranking) add(rows selection) error {
 		if r.full && r.compare(values, r.best[r.keep-1].values) >= 0 {
 			continue
 		}
-		if r.best = append(r.best, hit{r.index, rows.IDs[row], rows.Seqs[row], slices.Clone(values)}); len(r.best) >= 2*r.keep {
+		if r.best = append(r.best, hit{r.index, string(rows.ID(row)), rows.Seqs[row], slices.Clone(values)}); len(r.best) >= 2*r.keep {
 			r.trim()
 		}
 	}

@@ -101,19 +101,24 @@ func termText(value gjson.Result) string {
 	return mapping.Literal(value)
 }
 
-func memberOf(texts []string) func(string) bool {
+func setOf(texts []string) map[string]bool {
 	set := make(map[string]bool, len(texts))
 	for _, text := range texts {
 		set[text] = true
 	}
+	return set
+}
+
+func memberOf(texts []string) func(string) bool {
+	set := setOf(texts)
 	return func(text string) bool { return set[text] }
 }
 
 func ids(wanted []string) Matcher {
-	isWanted := memberOf(wanted)
+	set := setOf(wanted)
 	return func(segment *table.Segment, mask []bool) {
-		for row, id := range segment.IDs {
-			mask[row] = isWanted(id)
+		for row := range mask {
+			mask[row] = set[string(segment.ID(row))]
 		}
 	}
 }

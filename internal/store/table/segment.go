@@ -15,9 +15,12 @@ const MaxValues = 500_000
 
 // Segment is a run of rows. Those of a Snapshot never change.
 type Segment struct {
-	IDs  []string
+	// Seqs holds each row's sequence number.
 	Seqs []uint64
 
+	// ids holds the rows' ids end to end, which spares the garbage collector a pointer for each.
+	ids     []byte
+	idEnds  []uint32
 	columns map[string]*agg.Column
 	// dead marks the rows that were deleted or replaced. It is nil or has SegmentRows elements.
 	dead []bool
@@ -26,7 +29,15 @@ type Segment struct {
 }
 
 // Rows returns the number of rows, dead ones included.
-func (s *Segment) Rows() int { return len(s.IDs) }
+func (s *Segment) Rows() int { return len(s.Seqs) }
+
+// ID returns a row's id, which must not be changed.
+func (s *Segment) ID(row int) []byte {
+	if row == 0 {
+		return s.ids[:s.idEnds[0]]
+	}
+	return s.ids[s.idEnds[row-1]:s.idEnds[row]]
+}
 
 // Column returns a field's values, without the dictionary.
 func (s *Segment) Column(field string) agg.Column {
@@ -60,7 +71,8 @@ func Span(c *agg.Column, row int) (start, end int) {
 // fork returns a copy that can change without readers of s noticing. The two share their
 // arrays, since the copy only appends to them, past the lengths that s has.
 func (s *Segment) fork(epoch int) *Segment {
-	fork := &Segment{IDs: s.IDs, Seqs: s.Seqs, columns: maps.Clone(s.columns), dead: slices.Clone(s.dead), epoch: epoch}
+	fork := new(*s)
+	fork.columns, fork.dead, fork.epoch = maps.Clone(s.columns), slices.Clone(s.dead), epoch
 	for field, column := range fork.columns {
 		fork.columns[field] = new(*column)
 	}

@@ -3,6 +3,7 @@
 package table
 
 import (
+	"hash/maphash"
 	"slices"
 	"strings"
 
@@ -12,10 +13,19 @@ import (
 // Table is the writer's side of an index. Rows are only appended or marked as dead.
 type Table struct {
 	segments     []*Segment
-	places       map[string]place
+	places       map[digest]place
+	seeds        [2]maphash.Seed
 	dictionaries map[string]*dictionary
 	dead         int
 	epoch        int
+}
+
+// digest stands for an id, and holds no pointer. With 128 bits from secret seeds, two ids
+// sharing one is far less likely than a fault of the hardware.
+type digest [2]uint64
+
+func (t *Table) digest(id string) digest {
+	return digest{maphash.String(t.seeds[0], id), maphash.String(t.seeds[1], id)}
 }
 
 type place struct{ segment, row int32 }
@@ -36,12 +46,16 @@ type Snapshot struct {
 
 // New returns an empty table.
 func New() *Table {
-	return &Table{places: map[string]place{}, dictionaries: map[string]*dictionary{}}
+	return &Table{
+		places:       map[digest]place{},
+		seeds:        [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()},
+		dictionaries: map[string]*dictionary{},
+	}
 }
 
 // Seq returns the sequence number of the document with the given id.
 func (t *Table) Seq(id string) (seq uint64, found bool) {
-	at, found := t.places[id]
+	at, found := t.places[t.digest(id)]
 	if !found {
 		return 0, false
 	}
@@ -64,9 +78,9 @@ func (t *Table) Put(row Row) {
 		t.appendField(segment, values[:n])
 		values = values[n:]
 	}
-	id := strings.Clone(row.ID)
-	t.places[id] = place{int32(last), int32(segment.Rows())}
-	segment.IDs, segment.Seqs = append(segment.IDs, id), append(segment.Seqs, row.Seq)
+	t.places[t.digest(row.ID)] = place{int32(last), int32(segment.Rows())}
+	segment.ids = append(segment.ids, row.ID...)
+	segment.idEnds, segment.Seqs = append(segment.idEnds, uint32(len(segment.ids))), append(segment.Seqs, row.Seq)
 	if segment.Rows() == SegmentRows {
 		segment.pad()
 	}
@@ -74,7 +88,7 @@ func (t *Table) Put(row Row) {
 
 // Delete removes the document with the given id, if there is one.
 func (t *Table) Delete(id string) {
-	at, found := t.places[id]
+	at, found := t.places[t.digest(id)]
 	if !found {
 		return
 	}
@@ -84,7 +98,7 @@ func (t *Table) Delete(id string) {
 	}
 	segment.dead[at.row] = true
 	t.dead++
-	delete(t.places, id)
+	delete(t.places, t.digest(id))
 }
 
 // Wasteful reports whether so many rows are dead that the table is worth building anew.

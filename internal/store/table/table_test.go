@@ -20,9 +20,9 @@ func contents(snapshot *table.Snapshot) map[string][]table.Value {
 	for _, segment := range snapshot.Segments {
 		live := slices.Repeat([]bool{true}, segment.Rows())
 		segment.ClearDead(live)
-		for row, id := range segment.IDs {
-			if live[row] {
-				rows[id] = valuesOf(snapshot, segment, row)
+		for row, isLive := range live {
+			if isLive {
+				rows[string(segment.ID(row))] = valuesOf(snapshot, segment, row)
 			}
 		}
 	}
