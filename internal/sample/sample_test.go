@@ -1,6 +1,7 @@
 package sample_test
 
 import (
+	"context"
 	"crypto/sha256"
 	"fmt"
 	"net/http"
@@ -18,7 +19,7 @@ import (
 
 func call(api http.Handler, method, path string) gjson.Result {
 	answer := httptest.NewRecorder()
-	api.ServeHTTP(answer, httptest.NewRequest(method, path, nil))
+	api.ServeHTTP(answer, httptest.NewRequestWithContext(context.Background(), method, path, nil))
 	return gjson.Parse(answer.Body.String())
 }
 

@@ -16,6 +16,8 @@ type batch struct {
 	tx      *disk.Tx
 	indices catalog
 	edits   map[string]*edit
+	// bytes is about how much memory the new records take.
+	bytes int
 	// failure is the first error of the disk, which voids the batch.
 	failure error
 }
@@ -110,6 +112,10 @@ func (e *edit) replace(old, record *disk.Record) uint64 {
 	}
 	if record != nil {
 		record.Seq = seq
+		e.batch.bytes += len(record.Source)
+		for _, value := range record.Values {
+			e.batch.bytes += value.Size()
+		}
 		e.changes[record.ID], e.order = record, append(e.order, record)
 		e.batch.check(e.documents.Put(record))
 	}

@@ -18,7 +18,7 @@ const (
 	// A bulk request is stored in batches of about this size, which bounds the memory of parsed
 	// documents and the time that other writers wait.
 	batchItems = 20_000
-	batchBytes = 4 << 20
+	batchBytes = 16 << 20
 )
 
 type bulkItem struct {
@@ -34,15 +34,10 @@ func (s *Store) bulk(c call) (reply, error) {
 		return reply{}, err
 	}
 	for rest := items; len(rest) > 0; {
-		n := 0
-		for size := 0; n < min(len(rest), batchItems) && size < batchBytes; n++ {
-			size += len(rest[n].body)
-		}
 		if err := c.ctx.Err(); err != nil {
 			return reply{}, err
 		}
-		s.writeItems(rest[:n])
-		rest = rest[n:]
+		rest = rest[s.writeSome(rest[:min(len(rest), batchItems)]):]
 	}
 	var failed bool
 	for i := range items {
@@ -52,10 +47,14 @@ func (s *Store) bulk(c call) (reply, error) {
 	return listReply(head, len(items), func(dst []byte, i int) []byte { return items[i].append(dst) }), nil
 }
 
-func (s *Store) writeItems(items []bulkItem) {
+// writeSome stores as many of the first items as make a batch, and returns their number.
+func (s *Store) writeSome(items []bulkItem) int {
 	err := s.write(func(b *batch) error {
 		for i := range items {
-			items[i].outcome, items[i].err = b.apply(&items[i].operation)
+			if items[i].outcome, items[i].err = b.apply(&items[i].operation); b.bytes >= batchBytes {
+				items = items[:i+1]
+				break
+			}
 		}
 		return nil
 	})
@@ -64,6 +63,7 @@ func (s *Store) writeItems(items []bulkItem) {
 			items[i].err = err
 		}
 	}
+	return len(items)
 }
 
 func (item *bulkItem) append(dst []byte) []byte {

@@ -46,6 +46,8 @@ func (op *operation) validate() error {
 	switch {
 	case op.index == "":
 		return invalidRequest("index is missing")
+	case len(op.index) > maxIndexNameBytes:
+		return invalidRequest("index name is too long")
 	case op.id == "" && (op.action == actionUpdate || op.action == actionDelete):
 		return invalidRequest("id is missing")
 	case len(op.id) > maxIDBytes:

@@ -246,7 +246,8 @@ func (c *columnReader) starts(from []uint32, mask []bool) []uint32 {
 	if from == nil {
 		return nil
 	}
-	starts := append(c.buffer.Starts[:0], 0)
+	starts := c.buffer.Starts[:0]
+	starts = append(starts, 0)
 	for row, picked := range mask {
 		if picked {
 			starts = append(starts, starts[len(starts)-1]+from[row+1]-from[row])

@@ -126,7 +126,7 @@ func TestScanRefusesAFieldThatChangedSinceFields(t *testing.T) {
 
 func TestScanStopsWhenCancelled(t *testing.T) {
 	s := open(t, t.TempDir())
-	must(t, s, "POST", "/a/_bulk", bulk(0, table.SegmentRows+1, func(int) string { return "{}" }))
+	must(t, s, "POST", "/a/_bulk", bulk(table.SegmentRows+1, func(int) string { return "{}" }))
 	ctx, cancel := context.WithCancel(t.Context())
 	var blocks int
 	err := s.Scan(ctx, search.Request{}, agg.Needs{}, nil, func(*agg.Block) error {
@@ -143,7 +143,7 @@ func TestReadersSeeWholeWrites(t *testing.T) {
 	s := open(t, t.TempDir())
 	const documents = 700
 	write := func(round int) {
-		must(t, s, "POST", "/a/_bulk", bulk(0, documents, func(int) string { return fmt.Sprintf(`{"n":%d,"k":"round %[1]d"}`, round) }))
+		must(t, s, "POST", "/a/_bulk", bulk(documents, func(int) string { return fmt.Sprintf(`{"n":%d,"k":"round %[1]d"}`, round) }))
 	}
 	write(0)
 	writing, done := context.WithCancel(t.Context())
@@ -153,8 +153,7 @@ func TestReadersSeeWholeWrites(t *testing.T) {
 	readers.Go(func() {
 		for writing.Err() == nil {
 			rows, err := scan(t.Context(), s, search.Request{}, agg.Needs{Fields: []string{"n", "k.keyword"}})
-			assert.NoError(t, err)
-			assert.Len(t, rows, documents)
+			assert.Len(t, rows, documents, err)
 			assert.Len(t, slices.Compact(rows), 1)
 		}
 	})

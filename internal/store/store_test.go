@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -48,10 +49,10 @@ func must(tb testing.TB, s *store.Store, method, path, body string) gjson.Result
 	return result
 }
 
-// bulk returns the lines that store a document for each id from first up to end.
-func bulk(first, end int, document func(id int) string) string {
+// bulk returns the lines that store a document for each id below n.
+func bulk(n int, document func(id int) string) string {
 	var lines strings.Builder
-	for id := first; id < end; id++ {
+	for id := range n {
 		fmt.Fprintf(&lines, "{\"index\":{\"_id\":\"%d\"}}\n%s\n", id, document(id))
 	}
 	return lines.String()
@@ -118,7 +119,7 @@ func TestOpenRefusesWhatItCannotRead(t *testing.T) {
 		t.Run(want, func(t *testing.T) {
 			dir := t.TempDir()
 			s := open(t, dir)
-			must(t, s, "POST", "/a/_bulk", bulk(0, 2000, func(int) string { return `{"n":1}` }))
+			must(t, s, "POST", "/a/_bulk", bulk(2000, func(int) string { return `{"n":1}` }))
 			require.NoError(t, s.Close())
 			path := filepath.Join(dir, disk.FileName)
 			require.NoError(t, damage(path))
@@ -150,7 +151,7 @@ func TestReplacedDocumentsDoNotPileUp(t *testing.T) {
 	s := open(t, t.TempDir())
 	const documents = 3000
 	for round := range 8 {
-		must(t, s, "POST", "/a/_bulk", bulk(0, documents, func(id int) string { return fmt.Sprintf(`{"k":"%d of %d"}`, id, round) }))
+		must(t, s, "POST", "/a/_bulk", bulk(documents, func(id int) string { return fmt.Sprintf(`{"k":"%d of %d"}`, id, round) }))
 		assert.EqualValues(t, 1, must(t, s, "GET", fmt.Sprintf(`/a/_count?q=k.keyword:"7+of+%d"`, round), "").Get("count").Int())
 		listed := must(t, s, "GET", "/_cat/indices?format=json", "")
 		assert.EqualValues(t, documents, listed.Get(`0.docs\.count`).Int())
@@ -172,6 +173,7 @@ func TestLimits(t *testing.T) {
 		assert.Equal(t, http.StatusRequestEntityTooLarge, send(t, s, "POST", path, &body).Code)
 		assert.LessOrEqual(t, body.read, limit+1)
 	}
+	must(t, s, "PUT", "/padded", `{"mappings":{"properties":{"a":{"type":"keyword","null_value":"`+strings.Repeat("x", 30_000)+`"}}}}`)
 	var fields strings.Builder
 	for i := range 1000 {
 		fmt.Fprintf(&fields, `"f%d":1,`, i)
@@ -181,6 +183,8 @@ func TestLimits(t *testing.T) {
 		{"/a/_doc", `{"` + strings.Repeat("a.", 20) + `a":1}`, "Limit of mapping depth [20]"},
 		{"/a/_doc", `{"a":` + strings.Repeat("[", 9999), "200"},
 		{"/a/_doc", `{"a":[` + strings.Repeat("1,", 500_000) + `1]}`, "more than 500000 values"},
+		{"/padded/_doc", `{"a":[` + strings.Repeat("null,", 3000) + `null]}`, "or 64 MiB of them"},
+		{"/" + strings.Repeat("x", 256) + "/_bulk", "{\"index\":{}}\n{}\n", "index name is too long"},
 		{"/a/_doc/" + strings.Repeat("x", 513), "{}", "id is too long"},
 		{"/_search", `{"query":{"bool":{"should":[` + strings.Repeat(`{"match_all":{}},`, 1024) + `{"match_all":{}}]}}}`, "more than 1024 clauses"},
 		{"/_search", `{"query":{"terms":{"a":[` + strings.Repeat("1,", 65536) + `1]}}}`, "at most [65536] terms"},
@@ -190,6 +194,26 @@ func TestLimits(t *testing.T) {
 		assert.Equal(t, http.StatusBadRequest, answer.Code, tc.want)
 		assert.Contains(t, answer.Body.String(), tc.want)
 	}
+}
+
+// Small updates of a large document make large records, which must not all be held at once.
+func TestBulkIsStoredInBatches(t *testing.T) {
+	s := open(t, t.TempDir())
+	must(t, s, "PUT", "/a/_doc/1", `{"text":"`+strings.Repeat("x", 1<<20)+`"}`)
+	var updates string
+	for n := range 9 {
+		updates += fmt.Sprintf("{\"update\":{\"_id\":\"1\"}}\n{\"doc\":{\"n\":%d}}\n", n)
+	}
+	assert.Equal(t, "[2,3,4,5,6,7,8,9,10]", must(t, s, "POST", "/a/_bulk", updates).Get("items.#.update._version").Raw)
+	// Each batch replaces the row in memory once.
+	assert.Equal(t, `[{"docs.deleted":"2"}]`, must(t, s, "GET", "/_cat/indices?format=json&h=docs.deleted", "").Raw)
+}
+
+func liveHeap() int64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
 }
 
 // BenchmarkBulk loads five-field rows in requests of 10,000, and then opens the folder again.
@@ -203,6 +227,7 @@ func BenchmarkBulk(b *testing.B) {
 	for _, rows := range []int{100_000, 1_000_000, 3_000_000} {
 		b.Run(fmt.Sprint(rows), func(b *testing.B) {
 			var loading, opening time.Duration
+			var heap int64
 			for b.Loop() {
 				dir := b.TempDir()
 				s, start := open(b, dir), time.Now()
@@ -211,11 +236,14 @@ func BenchmarkBulk(b *testing.B) {
 				}
 				loading += time.Since(start)
 				require.NoError(b, s.Close())
+				before := liveHeap()
 				start = time.Now()
 				s = open(b, dir)
 				opening += time.Since(start)
+				heap = liveHeap() - before
 				require.EqualValues(b, rows, must(b, s, "GET", "/a/_count", "").Get("count").Int())
 			}
+			b.ReportMetric(float64(heap)/float64(rows), "heap-B/row")
 			b.ReportMetric(float64(rows*b.N)/loading.Seconds(), "rows-loaded/s")
 			b.ReportMetric(float64(rows*b.N)/opening.Seconds(), "rows-opened/s")
 		})

@@ -17,6 +17,10 @@ import (
 // maxTermBytes is Lucene's limit on a keyword.
 const maxTermBytes = 32766
 
+// maxValueBytes bounds a document's values, which multi-fields and null_value can make far larger
+// than its text.
+const maxValueBytes = 64 << 20
+
 // Parse returns the normalised values of a document, given as valid JSON, and the mapping with the
 // document's new fields. That is m itself if there are none. The values share the memory of source.
 func (m *Mapping) Parse(source string) ([]table.Value, *Mapping, error) {
@@ -35,6 +39,7 @@ func (m *Mapping) Parse(source string) ([]table.Value, *Mapping, error) {
 type document struct {
 	before, mapping *Mapping
 	values          []table.Value
+	bytes           int
 }
 
 func unparsable(format string, args ...any) error {
@@ -75,8 +80,7 @@ func (d *document) metadata(name string, value gjson.Result, dotted bool) error 
 	if value.Type != gjson.Number || value.Num < 1 || value.Num > math.MaxInt32 || value.Num != math.Trunc(value.Num) {
 		return unparsable("Field [%s] must be a positive integer. Value [%.200s] is not allowed.", DocCount, value.Raw)
 	}
-	d.values = append(d.values, table.Value{Field: DocCount, Kind: table.Int, Key: int64(value.Num)})
-	return nil
+	return d.keep(table.Value{Field: DocCount, Kind: table.Int, Key: int64(value.Num)})
 }
 
 // element takes the value of a name without dots, or each value if it is an array.
@@ -120,14 +124,11 @@ func (d *document) add(field *Field, value gjson.Result) (err error) {
 }
 
 func (d *document) store(field *Field, scalar gjson.Result) error {
-	if len(d.values) >= table.MaxValues {
-		return option.Unsupported("a document with more than %d values", table.MaxValues)
-	}
 	if field.isNull(scalar) {
-		if field.null != nil {
-			d.values = append(d.values, *field.null)
+		if field.null == nil {
+			return nil
 		}
-		return nil
+		return d.keep(*field.null)
 	}
 	value, err := field.Parse(scalar)
 	switch {
@@ -138,8 +139,16 @@ func (d *document) store(field *Field, scalar gjson.Result) error {
 	case len(value.Term) > maxTermBytes && field.Type == Keyword:
 		return badValue(field, scalar, fmt.Errorf("a keyword can have at most %d bytes", maxTermBytes))
 	default:
-		d.values = append(d.values, value)
+		return d.keep(value)
 	}
+	return nil
+}
+
+func (d *document) keep(value table.Value) error {
+	if d.bytes += value.Size(); len(d.values) == table.MaxValues || d.bytes > maxValueBytes {
+		return option.Unsupported("a document with more than %d values or %d MiB of them", table.MaxValues, maxValueBytes>>20)
+	}
+	d.values = append(d.values, value)
 	return nil
 }
 

@@ -98,11 +98,15 @@ func knownKeys(fieldType string) []string {
 // configure reads f.options.
 func (f *Field) configure() error {
 	var errs [7]error
+	// A field that is not indexed is searched by its doc values, which a text lacks.
+	if _, errs[6] = option.Bool(f.options, "index", true); f.Type == Text {
+		errs[6] = f.onlyDefault("index", true)
+	}
 	f.coerce, errs[0] = option.Bool(f.options, "coerce", true)
 	f.ignoreMalformed, errs[1] = option.Bool(f.options, "ignore_malformed", false)
 	f.enabled, errs[2] = option.Bool(f.options, "enabled", true)
 	f.ignoreAbove, errs[3] = option.Count(f.options, "ignore_above", math.MaxInt32)
-	errs[4], errs[5], errs[6] = f.onlyDefault("index", true), f.onlyDefault("doc_values", true), f.onlyDefault("store", false)
+	errs[4], errs[5] = f.onlyDefault("doc_values", true), f.onlyDefault("store", false)
 	if err := cmp.Or(errs[:]...); err != nil {
 		return err
 	}

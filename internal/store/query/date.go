@@ -75,7 +75,7 @@ func (r dateReader) edge(b bound, isUpper bool) (*big.Int, error) {
 // step applies the first operation of date math such as "-1M/d".
 func step(t time.Time, steps string, roundUp bool) (_ time.Time, rest string, err error) {
 	operator, rest := steps[0], strings.TrimLeft(steps[1:], "0123456789")
-	if rest == "" || !strings.Contains("yMwdhHms", rest[:1]) {
+	if rest == "" || !startsWithAny(rest, "yMwdhHms") {
 		return t, "", fmt.Errorf("date math [%s] lacks a unit", steps)
 	}
 	unit, n := rest[0], int64(1)

@@ -21,7 +21,7 @@ const (
 )
 
 // Matcher sets each element of mask, which has one for each row of the segment, to whether that
-// row matches. It takes no notice of which rows are dead.
+// row matches. It takes no notice of which rows are dead, and is for one goroutine.
 type Matcher func(segment *table.Segment, mask []bool)
 
 // Target is what a query runs on.

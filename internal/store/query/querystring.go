@@ -56,7 +56,7 @@ func (p *stringParser) take(symbols ...string) bool {
 	for _, symbol := range symbols {
 		rest, found := strings.CutPrefix(p.rest, symbol)
 		isWord := strings.ToLower(symbol) != symbol
-		if found && (!isWord || rest == "" || strings.Contains(spaces+`("`, rest[:1])) {
+		if found && (!isWord || rest == "" || startsWithAny(rest, spaces+`("`)) {
 			p.rest = strings.TrimLeft(rest, spaces)
 			return true
 		}
@@ -95,6 +95,10 @@ func (p *stringParser) group(field string, depth int) (Matcher, error) {
 		*previous = append(*previous, matcher)
 	}
 	return b.matcher(), nil
+}
+
+func startsWithAny(text, characters string) bool {
+	return text != "" && strings.IndexByte(characters, text[0]) >= 0
 }
 
 func moveLast(from, to *[]Matcher) {
@@ -139,7 +143,7 @@ type word struct {
 // word reads up to one of the ending characters, and then any asterisks.
 func (p *stringParser) word(ends string) word {
 	var text []byte
-	for p.rest != "" && strings.IndexByte(ends, p.rest[0]) < 0 {
+	for p.rest != "" && !startsWithAny(p.rest, ends) {
 		if p.rest[0] == '\\' && len(p.rest) > 1 {
 			p.rest = p.rest[1:]
 		}
@@ -162,7 +166,7 @@ func (p *stringParser) operand(ends string) (w word, quoted bool, err error) {
 	} else {
 		p.rest = p.rest[1:]
 	}
-	if p.rest != "" && !strings.Contains(spaces+")]}", p.rest[:1]) {
+	if p.rest != "" && !startsWithAny(p.rest, spaces+")]}") {
 		return w, quoted, option.Unsupported("wildcards within words, regular expressions, fuzziness, boosts or unescaped [%.1s] in the query string [%.200s]", p.rest, p.text)
 	}
 	p.take("")
@@ -177,10 +181,10 @@ func (p *stringParser) value(field string) (Matcher, error) {
 	if !anyField && strings.Contains(field, "*") {
 		return nil, option.Unsupported("a wildcard in the field name [%s] of a query string", field)
 	}
-	if !anyField && strings.IndexAny(p.rest, "[{<>") == 0 {
+	if !anyField && startsWithAny(p.rest, "[{<>") {
 		return p.rangeOf(field)
 	}
-	if strings.IndexAny(p.rest, "+-") == 0 {
+	if startsWithAny(p.rest, "+-") {
 		return nil, p.expected("a backslash before the sign")
 	}
 	w, quoted, err := p.operand(wordEnds)

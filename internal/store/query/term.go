@@ -193,11 +193,18 @@ func markRows[T any](mask []bool, values []T, starts []uint32, test func(T) bool
 // anyTerm matches the rows with a keyword, or a word of a text, that passes a test.
 func (c *compiler) anyTerm(field *mapping.Field, test func(string) bool) Matcher {
 	dictionary := c.Rows.Terms[field.Path]
-	passed := make([]uint64, len(dictionary)/64+1)
-	for i, term := range dictionary {
-		if field.Type == mapping.Text && slices.ContainsFunc(words(term), test) || field.Type != mapping.Text && test(term) {
-			passed[i/64] |= 1 << (i % 64)
-		}
+	passes := test
+	if field.Type == mapping.Text {
+		passes = func(text string) bool { return slices.ContainsFunc(words(text), test) }
 	}
-	return anyKey(field, func(i int64) bool { return passed[i/64]&(1<<(i%64)) != 0 })
+	// Each term is tested when it is first met, so that a search can be cancelled between segments.
+	tested, passed := make([]uint64, len(dictionary)/64+1), make([]uint64, len(dictionary)/64+1)
+	return anyKey(field, func(position int64) bool {
+		at, bit := position/64, uint64(1)<<(position%64)
+		if tested[at]&bit == 0 && passes(dictionary[position]) {
+			passed[at] |= bit
+		}
+		tested[at] |= bit
+		return passed[at]&bit != 0
+	})
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unsafe"
 )
 
 // Kind is the way in which a column holds its values. The numbers are part of the disk format.
@@ -25,6 +26,9 @@ type Value struct {
 	Key  int64
 	Term string
 }
+
+// Size returns about how many bytes the value takes until it is in a table.
+func (v Value) Size() int { return int(unsafe.Sizeof(v)) + len(v.Term) }
 
 // Compare orders two values of one kind.
 func (v Value) Compare(w Value) int {
