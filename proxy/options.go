@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/plan"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/proxy/internal/plan"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 

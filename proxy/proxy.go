@@ -16,8 +16,8 @@ import (
 	"github.com/histoproxy/histoproxy/internal/apierr"
 	"github.com/histoproxy/histoproxy/internal/async"
 	"github.com/histoproxy/histoproxy/internal/metrics"
+	"github.com/histoproxy/histoproxy/internal/plan"
 	"github.com/histoproxy/histoproxy/internal/ui"
-	"github.com/histoproxy/histoproxy/proxy/internal/plan"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 

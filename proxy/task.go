@@ -11,9 +11,9 @@ import (
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/plan"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/proxy/internal/plan"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 
