@@ -45,7 +45,7 @@ func (p *Proxy) submit(x *exchange) error {
 		return apierr.BadRequest("[scroll] queries are not supported by async search")
 	}
 	ctx, caller := x.req.Context(), x.caller()
-	job, err := p.searches.Submit(ctx, async.Owner(caller), t.request(caller), keepAlive,
+	job, err := p.searches.Submit(ctx, search.Caller(caller), t.request(caller), keepAlive,
 		func(ctx context.Context) (search.Response, error) { return p.run(ctx, t, caller) })
 	if err != nil {
 		return err
@@ -96,7 +96,7 @@ func (p *Proxy) poll(x *exchange) error {
 		return apierr.BadRequest("the proxy ran this async search, and cannot handle %s", in.obstacle)
 	}
 	ctx, caller := x.req.Context(), x.caller()
-	job, err := p.searches.Find(x.route.id, async.Owner(caller))
+	job, err := p.searches.Find(x.route.id, search.Caller(caller))
 	if err != nil {
 		return err
 	}

@@ -74,16 +74,6 @@ func TestExpiryCancelsASearchUnlessItIsExtended(t *testing.T) {
 	})
 }
 
-func TestAnyHeaderButATracingOneMakesAnotherOwner(t *testing.T) {
-	owner := async.Owner(http.Header{"Authorization": {"a"}, "X-Opaque-Id": {"1"}})
-	assert.Equal(t, owner, async.Owner(http.Header{"Authorization": {"a"}, "Traceparent": {"2"}}))
-	for _, name := range []string{"Authorization", "Es-Security-Runas-User", "Cookie", "Securitytenant", "X-Gateway-Login"} {
-		header := http.Header{"Authorization": {"a"}}
-		header.Set(name, "b")
-		assert.NotEqual(t, owner, async.Owner(header), name)
-	}
-}
-
 func TestTakeDuration(t *testing.T) {
 	for text, want := range map[string]time.Duration{"100ms": 100 * time.Millisecond, "5d": 120 * time.Hour, "0": 0, "2 M": 2 * time.Minute} {
 		got, err := async.TakeDuration(url.Values{"t": {text}}, "t", 0)
