@@ -107,16 +107,20 @@ func (f *fileFlags) load(cmd *cobra.Command, server *client.Client, index, name 
 		return load.Result{}, err
 	}
 	defer source.Close()
-	if name == "-" {
-		name = "standard input"
-	}
 	console := load.NewConsole(cmd.ErrOrStderr(), terminalWidth(cmd.ErrOrStderr()) > 0)
 	defer console.Close()
 	result, err := load.Run(cmd.Context(), server, index, source.SectionReader, opts, console)
 	if err != nil {
-		return result, fmt.Errorf("load %s: %w", printable.String(name), err)
+		return result, fmt.Errorf("load %s: %w", printable.String(displayName(name)), err)
 	}
 	return result, nil
+}
+
+func displayName(file string) string {
+	if file == "-" {
+		return "standard input"
+	}
+	return file
 }
 
 // suggest gives shell completion the values of a flag.

@@ -50,6 +50,7 @@ Without a command it runs serve.`,
 		newCheckCommand(),
 		newExplainCommand(),
 		newLoadCommand(),
+		newPlotCommand(),
 		newVersionCommand(),
 	)
 	return root
