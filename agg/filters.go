@@ -60,7 +60,8 @@ type filtersCollector struct {
 func (f *filters) collector(n *node, c *collection) collector {
 	fc := &filtersCollector{fixedBuckets: fixedBuckets{collection: c, children: c.below(n), size: len(f.queries), finish: single(n)}}
 	for _, query := range f.queries {
-		fc.positions = append(fc.positions, slices.Index(c.needs.Filters, query))
+		position, _ := slices.BinarySearch(c.needs.Filters, query)
+		fc.positions = append(fc.positions, position)
 	}
 	if f.other {
 		fc.size++

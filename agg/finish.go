@@ -37,6 +37,11 @@ func (f *finisher) finish(r *result) error {
 	}
 	f.used += int64(len(r.buckets))
 	for _, b := range r.allBuckets() {
+		if b.filler {
+			// Made only now, so that the limit stops nested buckets before they are all allocated.
+			own := r.empty()
+			b.children = append(own, b.children[len(own):]...)
+		}
 		for _, child := range b.children {
 			if err := f.finish(child); err != nil {
 				return err

@@ -3,6 +3,7 @@ package agg
 import (
 	"cmp"
 	"slices"
+	"sync"
 
 	"github.com/histoproxy/histoproxy/internal/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -99,14 +100,14 @@ func (h *histogram) fill(r *result, f *finisher) error {
 	if err := f.afford(span.Len()); err != nil {
 		return err
 	}
-	all, rest := make([]*bucket, 0, span.Len()+1), r.buckets
+	all, rest, shared := make([]*bucket, 0, span.Len()+1), r.buckets, sync.OnceValue(r.empty)
 	for n := range span.Len() {
 		index := span.First + n
 		for len(rest) > 0 && rest[0].index <= index {
 			all, rest = append(all, rest[0]), rest[1:]
 		}
 		if len(all) == 0 || all[len(all)-1].index != index {
-			all = append(all, &bucket{index: index, children: r.empty()})
+			all = append(all, &bucket{index: index, children: slices.Clip(shared()), filler: true})
 		}
 	}
 	r.buckets = append(all, rest...)

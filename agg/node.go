@@ -100,7 +100,20 @@ type node struct {
 
 func namesChildren(member string) bool { return member == "aggs" || member == "aggregations" }
 
+// maxSiblings bounds the work of relating aggregations to each other, which is not linear.
+const maxSiblings = 1024
+
+func checkSiblings(members rawjson.Object) error {
+	if len(members) > maxSiblings {
+		return illegal("a search with a histogram may have %d aggregations side by side, and this has %d", maxSiblings, len(members))
+	}
+	return nil
+}
+
 func (n *node) parseChildren(members rawjson.Object) error {
+	if err := checkSiblings(members); err != nil {
+		return err
+	}
 	for _, m := range members {
 		if m.Name == "" || strings.ContainsAny(m.Name, "[]>") {
 			return malformed("Invalid aggregation name [%s]. Aggregation names can contain any character except '[', ']', and '>'", m.Name)
@@ -196,6 +209,20 @@ func (n *node) bind(fields map[string]Field) error {
 		return nil
 	}
 	return n.aggregation.bind(n)
+}
+
+// listedBuckets returns how many buckets the filters and ranges at and below the node make of one, up to a little past the limit.
+func (n *node) listedBuckets() int64 {
+	var own, below int64
+	for _, c := range n.children {
+		below += c.listedBuckets()
+	}
+	if a, ok := n.aggregation.(*ranges); ok {
+		own = int64(len(a.list))
+	} else if a, ok := n.aggregation.(*filters); ok && n.shape == manyBuckets {
+		own = int64(len(a.queries))
+	}
+	return min(own+max(own, 1)*below, int64(n.options.MaxBuckets)+1)
 }
 
 // leaveToCluster records why the node cannot be evaluated here.

@@ -60,6 +60,9 @@ func parseCriterion(r *options.Reader, by string, direction gjson.Result) criter
 
 // check fails unless each path leads from n's buckets to a number.
 func (o order) check(n *node) error {
+	if err := o.checkLength(n); err != nil {
+		return err
+	}
 	for _, c := range o {
 		if !c.byMetric() {
 			continue
@@ -67,6 +70,15 @@ func (o order) check(n *node) error {
 		if _, err := c.path.target(n); err != nil {
 			return illegal("Invalid aggregation order path [%s] in %s: %v", c.path.text, n.describe(), err)
 		}
+	}
+	return nil
+}
+
+// checkLength bounds the memory that sorting takes: a number for each bucket and criterion.
+func (o order) checkLength(n *node) error {
+	const most = 64
+	if len(o) > most {
+		return illegal("%s orders by %d criteria, and the most is %d", n.describe(), len(o), most)
 	}
 	return nil
 }

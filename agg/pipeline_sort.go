@@ -54,7 +54,7 @@ func (s bucketSort) check(n *node) error {
 			return err
 		}
 	}
-	return nil
+	return s.order.checkLength(n)
 }
 
 func (s bucketSort) run(_ *node, parent *result) error {

@@ -46,6 +46,9 @@ func Parse(aggs string, options Options) (*Request, error) {
 	r := &Request{options: options}
 	r.root = &node{options: &r.options}
 	all := rawjson.Members(aggs)
+	if err := checkSiblings(all); err != nil {
+		return nil, err
+	}
 	var taken rawjson.Object
 	for _, m := range all {
 		if options.Standalone || holdsHistogram(m.Raw) || readsHistogram(m.Raw, all) {
@@ -56,6 +59,9 @@ func Parse(aggs string, options Options) (*Request, error) {
 	}
 	if err := r.root.parseChildren(taken); err != nil {
 		return nil, err
+	}
+	if listed := r.root.listedBuckets(); listed > int64(options.MaxBuckets) {
+		return nil, tooManyBuckets(int64(options.MaxBuckets), listed)
 	}
 	if err := r.root.walk((*node).link); err != nil {
 		return nil, err
@@ -105,17 +111,16 @@ func (r *Request) Histograms() []string {
 func (r *Request) Needs() Needs {
 	var needs Needs
 	for n := range r.root.all() {
-		if s := n.source; s != nil && s.field != "" && !slices.Contains(needs.Fields, s.field) {
+		if s := n.source; s != nil && s.field != "" {
 			needs.Fields = append(needs.Fields, s.field)
 		}
 		if f, ok := n.aggregation.(*filters); ok {
-			for _, query := range f.queries {
-				if !slices.Contains(needs.Filters, query) {
-					needs.Filters = append(needs.Filters, query)
-				}
-			}
+			needs.Filters = append(needs.Filters, f.queries...)
 		}
 	}
+	slices.Sort(needs.Fields)
+	slices.Sort(needs.Filters)
+	needs = Needs{slices.Compact(needs.Fields), slices.Compact(needs.Filters)}
 	// A Table is sorted by its first column, which should be the one that is bucketed.
 	if n := r.root.find(func(n *node) bool { return n.kind == "histogram" && n.source.field != "" }); n != nil {
 		at := slices.Index(needs.Fields, n.source.field)

@@ -49,6 +49,8 @@ type bucket struct {
 	head     rawjson.Object
 	count    int64
 	children []*result
+	// filler marks a histogram's bucket that fills a gap. Until it is finished, it shares its children with the others.
+	filler bool
 }
 
 func countMember(count int64) rawjson.Member {

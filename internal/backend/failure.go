@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/elastic/go-elasticsearch/v8/esapi"
@@ -23,10 +24,11 @@ func badGateway(format string, args ...any) error {
 // refusal returns the error for an answer that is no success.
 func refusal(answer *esapi.Response, res search.Response) error {
 	failure := gjson.GetBytes(res.Body, "error")
-	// OpenSearch answers this mistake of a client's with a 503, which makes clients drop the node.
+	// OpenSearch answers these mistakes of a client's with a 500 or a 503, which makes clients drop the node.
+	mistakes := []string{agg.TooManyBuckets, "aggregation_execution_exception", "aggregation_initialization_exception"}
 	for cause := failure; cause.IsObject(); cause = cause.Get("caused_by") {
-		if cause.Get("type").Str == agg.TooManyBuckets {
-			return &agg.Error{Type: agg.TooManyBuckets, Reason: cause.Get("reason").Str}
+		if kind := cause.Get("type").Str; slices.Contains(mistakes, kind) {
+			return &agg.Error{Type: kind, Reason: cause.Get("reason").Str}
 		}
 	}
 	header := res.Header.Clone()

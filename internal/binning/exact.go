@@ -26,9 +26,9 @@ func newExact(interval, offset Number, d Domain) Binning {
 	return exactAround(interval.decimal(), offset.decimal(), centre, d)
 }
 
-// exactAround returns the binning whose bucket 0 is the first to start at or above centre.
+// exactAround returns the binning whose bucket 0 holds centre.
 func exactAround(interval, offset, centre decimal.Decimal, d Domain) exact {
-	zero := offset.Sub(floorDiv(offset.Sub(centre), interval).Mul(interval))
+	zero := offset.Add(floorDiv(centre.Sub(offset), interval).Mul(interval))
 	e := exact{domain: d, interval: interval, zero: zero, near: Span{-1 << 62, 1 << 62}}
 	if d.Whole() && interval.Cmp(decimal.NewFromInt(1)) >= 0 {
 		e.near = Everything()
@@ -95,6 +95,6 @@ func (e exact) Fill(listed []int64) Span {
 }
 
 func (e exact) Native() Modern {
-	offset := e.zero.Sub(floorDiv(e.zero, e.interval).Mul(e.interval))
+	offset := e.zero.Add(floorDiv(e.zero.Neg(), e.interval).Mul(e.interval))
 	return Modern{Interval: fromDecimal(e.interval).float, Offset: fromDecimal(offset).float}
 }

@@ -48,7 +48,11 @@ func FromFloat(f float64) Number {
 // JavaDouble returns f, spelt as Java spells it.
 func JavaDouble(f float64) Number { return Number{float: f, text: javafmt.Double(f)} }
 
-func fromDecimal(d decimal.Decimal) Number { return Literal(d.String()) }
+func fromDecimal(d decimal.Decimal) Number {
+	text := d.String()
+	f, _ := strconv.ParseFloat(text, 64) // out of range, it is infinite or zero
+	return Number{float: f, text: text}
+}
 
 // Float64 returns the number as Elasticsearch computes with it.
 func (n Number) Float64() float64 { return n.float }

@@ -1,0 +1,183 @@
+package agg_test
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
+	"pgregory.net/rapid"
+
+	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/seeded"
+)
+
+// clusterOf answers a pushdown's searches, each from the documents that docs returns then.
+func clusterOf(docs func() []document, snapshot bool) agg.Cluster {
+	run := func(_ context.Context, aggs string) (string, error) {
+		return collect(docs(), aggs, agg.Options{Standalone: true, MaxBuckets: 1 << 20}, 4096)
+	}
+	return agg.Cluster{Survey: run, Count: run, Snapshot: snapshot}
+}
+
+func TestThePlanNeverChangesTheAnswer(t *testing.T) {
+	seeded.Check(t, func(t *rapid.T) {
+		docs, aggs := drawDocuments(t), `{"h":`+drawHistogram(t, 1)+`}`
+		// One row at a time takes none of the fast paths that span rows.
+		plain, err := collect(docs, aggs, agg.Options{}, 1)
+		require.NoError(t, err)
+		request, err := prepare(aggs, agg.Options{})
+		require.NoError(t, err)
+		scan := scanOf(docs, request.Needs(), 1700)
+
+		got, err := request.Collect(t.Context(), scan)
+		require.NoError(t, err)
+		requireSame(t, gjson.Parse(plain), gjson.Parse(got), "blocks")
+
+		table, err := agg.NewTable(request.Needs(), scan, 1<<30)
+		require.NoError(t, err)
+		require.EqualValues(t, len(docs), table.Documents())
+		got, err = request.CollectTable(t.Context(), table)
+		require.NoError(t, err)
+		requireSame(t, gjson.Parse(plain), gjson.Parse(got), "table")
+
+		got, err = request.Delegate(t.Context(), clusterOf(func() []document { return docs }, strings.Contains(aggs, "quantile")))
+		if !errors.Is(err, agg.ErrNeedsValues) || !strings.Contains(aggs, `"field":"many"`) {
+			require.NoError(t, err)
+			requireSame(t, gjson.Parse(plain), gjson.Parse(got), "pushdown")
+		}
+	})
+}
+
+func prices(values ...float64) []document {
+	var docs []document
+	for _, v := range values {
+		docs = append(docs, document{"price": {v}})
+	}
+	return docs
+}
+
+func histogramOf(options string) string {
+	return `{"h":{"histogram":{"field":"price",` + options + `}}}`
+}
+
+func TestRunsCountAsTheirDocuments(t *testing.T) {
+	for _, options := range []string{`"interval":2,"missing":9`, `"bins":{"quantile":{"count":3}},"missing":2`} {
+		aggs := `{"h":{"histogram":{"field":"price",` + options + `},"aggs":{"s":{"extended_stats":{}}}}}`
+		want, err := collect(append(prices(5, 5, 5, 1, 4, 4), document{}, document{}), aggs, agg.Options{}, 100)
+		require.NoError(t, err)
+		request, err := prepare(aggs, agg.Options{})
+		require.NoError(t, err)
+		table, err := agg.NewTable(request.Needs(), func(yield func(*agg.Block) error) error {
+			return yield(&agg.Block{Rows: 4, Columns: []agg.Column{{Floats: []float64{5, 1, 4}}}, Repeats: []uint32{3, 1, 2, 2}})
+		}, 1<<20)
+		require.NoError(t, err)
+		got, err := request.CollectTable(t.Context(), table)
+		require.NoError(t, err)
+		assert.Equal(t, want, got)
+	}
+}
+
+func TestWritesBetweenTwoLooksAreNoticed(t *testing.T) {
+	for _, options := range []string{
+		`"interval":2,"mode":"legacy"`, `"interval":0.1,"mode":"exact"`, `"bins":{"auto":{"count":5}}`, `"bins":{"log":{}}`, `"bins":{"equal_width":{"count":2}}`,
+	} {
+		for _, late := range []float64{-2.5, 700} {
+			looks := 0
+			changing := func() []document {
+				if looks++; looks == 1 {
+					return prices(1, 5)
+				}
+				return prices(1, 5, late)
+			}
+			request, err := prepare(histogramOf(options), agg.Options{})
+			require.NoError(t, err)
+			_, err = request.Delegate(t.Context(), clusterOf(changing, false))
+			require.ErrorIs(t, err, agg.ErrNeedsSnapshot, "%s with %v", options, late)
+
+			looks = 0
+			_, err = request.Collect(t.Context(), func(yield func(*agg.Block) error) error { return scanOf(changing(), request.Needs(), 9)(yield) })
+			assert.Equal(t, looks == 2, errors.Is(err, agg.ErrNeedsSnapshot), "%s with %v", options, late)
+		}
+	}
+}
+
+func TestSparseValuesArePushedDown(t *testing.T) {
+	docs := prices(-3e14, -4.5, 0.3, 0.35, 7e11, 1e18, 1e300)
+	for _, mode := range []string{`"mode":"legacy","interval":2`, `"mode":"exact","interval":0.1`, `"interval":3`} {
+		aggs := histogramOf(mode + `,"min_doc_count":1`)
+		want, err := collect(docs, aggs, agg.Options{}, 9)
+		require.NoError(t, err)
+		request, err := prepare(aggs, agg.Options{})
+		require.NoError(t, err)
+		got, err := request.Delegate(t.Context(), clusterOf(func() []document { return docs }, false))
+		require.NoError(t, err)
+		assert.Equal(t, want, got)
+		assert.Len(t, gjson.Get(got, "h.buckets").Array(), 6)
+	}
+}
+
+func TestMistakesNameTheirCause(t *testing.T) {
+	withChild := func(options, child string) string {
+		return `{"h":{"histogram":{"field":"price",` + options + `},"aggs":{"c":` + child + `}}}`
+	}
+	for aggs, cause := range map[string]string{
+		histogramOf(`"interval":1,"tails":true`):                                                                                            "hard_bounds",
+		histogramOf(`"interval":1,"show":["median"]`):                                                                                       "median",
+		histogramOf(`"interval":1,"missing":"none"`):                                                                                        "none",
+		histogramOf(`"interval":1e999`):                                                                                                     "finite",
+		histogramOf(`"interval":1,"extended_bounds":{"min":0,"max":1e300}`):                                                                 "limits.max_buckets",
+		histogramOf(`"interval":1e-320,"min_doc_count":1`):                                                                                  "beyond the range of a double",
+		histogramOf(`"bins":{"equal_width":{"count":1000000000}}`):                                                                          "limits.max_buckets",
+		histogramOf(`"bins":{"quantile":{"count":2}},"extended_bounds":{"min":0}`):                                                          "extended_bounds",
+		withChild(`"interval":1,"mode":"exact"`, `{"serial_diff":{"buckets_path":"_count"}}`):                                               "[serial_diff]",
+		withChild(`"interval":1`, `{"derivative":{"buckets_path":"c"}}`):                                                                    "Cyclical",
+		withChild(`"interval":1`, `{"derivative":{"buckets_path":"gone"}}`):                                                                 "gone",
+		withChild(`"interval":1,"min_doc_count":1`, `{"cumulative_sum":{"buckets_path":"_count"}}`):                                         "min_doc_count",
+		withChild(`"interval":1,"extended_bounds":{"min":0,"max":6e4}`, `{"range":{"ranges":[`+strings.Repeat(`{"from":1},`, 5000)+`{}]}}`): "limits.max_buckets",
+		withChild(`"interval":1`, `{"top_hits":{}}`):                                                                                        "top_hits",
+		withChild(`"interval":1,"extended_bounds":{"min":0,"max":6e4}`,
+			`{"histogram":{"interval":1,"extended_bounds":{"min":0,"max":6e4}}}`): "limits.max_buckets",
+	} {
+		_, err := collect(prices(1, 2), aggs, agg.Options{}, 9)
+		var mistake *agg.Error
+		require.ErrorAs(t, err, &mistake, aggs)
+		assert.Contains(t, mistake.Reason, cause, aggs)
+	}
+}
+
+func TestOnlyWhatConcernsAHistogramIsTaken(t *testing.T) {
+	request, err := agg.Parse(`{"histogram":{"avg":{"field":"histogram"},"meta":{"histogram":{}}},
+		"near":{"histogram":{"field":"price","interval":1}}, "top":{"max_bucket":{"buckets_path":"far>_count"}},
+		"far":{"histogram":{"field":"stock","interval":1},"aggs":{"hit":{"top_hits":{}}}}}`, agg.Options{})
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"histogram":{"avg":{"field":"histogram"},"meta":{"histogram":{}}}}`, request.Rest())
+	parts := request.Split()
+	require.Len(t, parts, 2)
+	assert.Equal(t, [][]string{{"far"}, {"near"}}, [][]string{parts[0].Histograms(), parts[1].Histograms()})
+	assert.Contains(t, parts[0].NeedsCluster(), "top_hits")
+	assert.Equal(t, agg.Needs{Fields: []string{"price"}}, parts[1].Needs())
+}
+
+func FuzzRequest(f *testing.F) {
+	for i := range 20 {
+		f.Add(`{"h":` + rapid.Custom(func(t *rapid.T) string { return drawHistogram(t, 1) }).Example(i) + `}`)
+	}
+	f.Add(`{"h":{"histogram":{"field":"price","interval":2,"format":"0.0"},"aggs":{"p":{"percentiles":{"percents":[5]}},"n":{"cardinality":{"field":"brand"}},
+		"d":{"derivative":{"buckets_path":"p[5]","gap_policy":"keep_values"}},"s":{"bucket_sort":{"sort":["n"],"from":1}}}},"m":{"max_bucket":{"buckets_path":"h>d"}}}`)
+	docs := append(prices(-4.5, 0, 0.3, 17), document{"many": {1, 1, 9}, "brand": {1}, "stock": {12}, "weight": {0.5}})
+	f.Fuzz(func(t *testing.T, aggs string) {
+		for _, options := range []agg.Options{{Standalone: true, MaxBuckets: 300}, {MaxBuckets: 300}} {
+			answer, err := collect(docs, aggs, options, 3)
+			if request, invalid := prepare(aggs, options); invalid == nil && !options.Standalone {
+				answer, err = request.Delegate(t.Context(), clusterOf(func() []document { return docs }, true))
+			} else if err != nil {
+				require.ErrorAs(t, err, new(*agg.Error))
+			}
+			require.True(t, err != nil || gjson.Valid(answer), answer)
+		}
+	})
+}
