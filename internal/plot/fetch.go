@@ -75,7 +75,8 @@ func fieldTypes(caps gjson.Result) map[string]string {
 	types := map[string]string{}
 	caps.Get("fields").ForEach(func(name, byType gjson.Result) bool {
 		byType.ForEach(func(fieldType, traits gjson.Result) bool {
-			metadata := traits.Get("metadata_field").Bool() || strings.HasPrefix(fieldType.Str, "_")
+			// OpenSearch does not flag its own fields, and lists _doc_count as a long.
+			metadata := traits.Get("metadata_field").Bool() || strings.HasPrefix(fieldType.Str, "_") || name.Str == "_doc_count"
 			if !metadata && !plottable(types[name.Str]) {
 				types[name.Str] = fieldType.Str
 			}

@@ -1,6 +1,7 @@
 package plot
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -9,6 +10,8 @@ import (
 
 	"github.com/histoproxy/histoproxy/internal/printable"
 )
+
+const day = 24 * time.Hour
 
 // Histogram is what is drawn.
 type Histogram struct {
@@ -41,7 +44,7 @@ func (h *Histogram) subtitle() string {
 	case len(h.Buckets) == 0:
 		parts = append(parts, "nothing to plot")
 	case h.Interval != "" && h.Dates:
-		parts = append(parts, "interval "+shorten(h.Interval, allDigits)+" ms")
+		parts = append(parts, "interval "+duration(h.Interval))
 	case h.Interval != "":
 		parts = append(parts, "interval "+shorten(h.Interval, allDigits))
 	case h.Caption != "":
@@ -60,6 +63,14 @@ func (h *Histogram) tallest() int64 {
 
 // label is a bucket's edges as a person reads them.
 type label struct{ from, to string }
+
+// ending returns what follows the lower edge, padded to width.
+func (l label) ending(width int) string {
+	if l.to == "" {
+		return fmt.Sprintf("%-*s", width, "and up")
+	}
+	return fmt.Sprintf("to %*s", max(width-len("to "), 0), l.to)
+}
 
 // labels returns the shortest labels that tell every bucket's edges apart.
 func (h *Histogram) labels() []label {
@@ -90,7 +101,6 @@ func (h *Histogram) labels() []label {
 // hidesHours reports whether labels show only the days of buckets that are few days wide and do
 // not start at midnight.
 func (h *Histogram) hidesHours(labels []label) bool {
-	const day = 24 * time.Hour
 	return h.Dates && len(labels) > 0 && len(labels[0].from) == len(time.DateOnly) && slices.ContainsFunc(h.Buckets, func(b Bucket) bool {
 		from := instant(b.Key)
 		return !from.Truncate(day).Equal(from) && instant(b.To).Sub(from).Abs() < 30*day
@@ -100,6 +110,14 @@ func (h *Histogram) hidesHours(labels []label) bool {
 func instant(millis string) time.Time {
 	value, _ := strconv.ParseFloat(millis, 64)
 	return time.UnixMilli(int64(math.Floor(value))).UTC()
+}
+
+func duration(millis string) string {
+	value, _ := strconv.ParseFloat(millis, 64)
+	if days := value / float64(day.Milliseconds()); days >= 2 {
+		return strconv.FormatFloat(days, 'f', 1, 64) + " days"
+	}
+	return (time.Duration(value) * time.Millisecond).String()
 }
 
 // allDigits is as many significant digits as a float64 has.

@@ -27,12 +27,13 @@ func TestText(t *testing.T) {
       -5 to        0  1,000 ███████████
        0 to        5      0
        5 to 10000000    500 █████▌
-10000000 to       up      1 ▏
+10000000 and up           1 ▏
 `, sample().Text(39, false))
 	for _, width := range []int{50, 80, 200} {
 		assert.Equal(t, width, utf8.RuneCountInString(strings.Split(sample().Text(width, false), "\n")[2]))
 	}
 	assert.Contains(t, sample().Text(80, true), "\x1b[36m█")
+	assert.Equal(t, []string{"1m40s", "115.7 days"}, []string{duration("100000"), duration("1.0E10")})
 	assert.Equal(t, "a in b\n0 documents, nothing to plot\n", (&Histogram{Source: "b", Field: "a"}).Text(80, false))
 }
 

@@ -1,7 +1,6 @@
 package plot
 
 import (
-	"cmp"
 	"fmt"
 	"html"
 	"math"
@@ -74,8 +73,8 @@ func (h *Histogram) drawBars(out *strings.Builder, labels []label, scale float64
 			continue
 		}
 		height := max(float64(b.Count)*scale, 1)
-		fmt.Fprintf(out, `<rect x="%.2f" y="%.2f" width="%.2f" height="%.2f" fill="#2f6fb5"><title>%s to %s: %s</title></rect>`+"\n",
-			areaLeft+float64(i)*slot+gap/2, areaBottom-height, slot-gap, height, labels[i].from, cmp.Or(labels[i].to, "up"), printable.Number(b.Count))
+		fmt.Fprintf(out, `<rect x="%.2f" y="%.2f" width="%.2f" height="%.2f" fill="#2f6fb5"><title>%s %s: %s</title></rect>`+"\n",
+			areaLeft+float64(i)*slot+gap/2, areaBottom-height, slot-gap, height, labels[i].from, labels[i].ending(0), printable.Number(b.Count))
 	}
 }
 

@@ -23,15 +23,12 @@ func (h *Histogram) Text(width int, color bool) string {
 
 	labels, tallest := h.labels(), h.tallest()
 	fromWidth, toWidth, countWidth := 0, 0, len(printable.Number(tallest))
-	for i := range labels {
-		if labels[i].to == "" {
-			labels[i].to = "up"
-		}
-		fromWidth, toWidth = max(fromWidth, len(labels[i].from)), max(toWidth, len(labels[i].to))
+	for _, l := range labels {
+		fromWidth, toWidth = max(fromWidth, len(l.from)), max(toWidth, len(l.ending(0)))
 	}
 	const shortestBar = 5
 	for i, b := range h.Buckets {
-		edges := fmt.Sprintf("%*s to %*s", fromWidth, labels[i].from, toWidth, labels[i].to)
+		edges := fmt.Sprintf("%*s %s", fromWidth, labels[i].from, labels[i].ending(toWidth))
 		room := max(width-len(edges)-countWidth-len("   "), shortestBar)
 		fmt.Fprintf(&out, "%s  %*s", edges, countWidth, printable.Number(b.Count))
 		if b.Count > 0 {
