@@ -60,11 +60,27 @@ func (o *options) apply(histogram rawjson.Object) rawjson.Object {
 			histogram = histogram.With(option.Name, option.Raw)
 		}
 	}
-	// The strictest limit holds, so that neither the client nor a later rule can lift it.
-	if earlier := histogram.Get("coarsen").Int(); o.coarsen > 0 && (earlier < 1 || earlier > int64(o.coarsen)) {
-		histogram = histogram.With("coarsen", strconv.Itoa(o.coarsen))
+	if o.set.Has("bins") && !hasInterval(histogram) {
+		return histogram.Without("coarsen")
 	}
-	return histogram
+	return coarsened(histogram, o.coarsen)
+}
+
+// coarsened limits a histogram to most buckets, unless that is 0.
+func coarsened(histogram rawjson.Object, most int) rawjson.Object {
+	// Only by its interval can an answer say that it was changed.
+	if most == 0 || !hasInterval(histogram) {
+		return histogram
+	}
+	// The strictest limit holds, so that neither the client nor a later rule can lift it.
+	if earlier := histogram.Get("coarsen").Int(); earlier >= 1 && earlier <= int64(most) {
+		return histogram
+	}
+	return histogram.With("coarsen", strconv.Itoa(most))
+}
+
+func hasInterval(histogram rawjson.Object) bool {
+	return !histogram.Has("bins") || histogram.Get("bins").Get("auto").Exists()
 }
 
 // fits reports whether the option goes with the histogram's way of binning.
@@ -125,8 +141,8 @@ func (o *options) check(mode agg.Mode) error {
 	switch {
 	case given.Has("bins") && !fits(given, "bins"):
 		return errors.New("bins takes the place of interval and offset: give one or the other")
-	case o.coarsen > 0 && o.set.Get("bins").IsObject():
-		return errors.New("coarsen widens an interval, and bins has none")
+	case o.coarsen > 0 && o.set.Get("bins").IsObject() && !hasInterval(o.set):
+		return errors.New("coarsen widens an interval, and these bins have none")
 	case o.set.Get("interval").Raw == null && !given.Has("bins"):
 		return errors.New("it removes interval and gives no bins in its place")
 	case o.set.Get("bins").Raw == null && !given.Has("interval"):

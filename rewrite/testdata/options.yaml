@@ -64,7 +64,17 @@
   body: '{"aggs":{"h":{"histogram":{"interval":1,"coarsen":9999}}}}'
   want: {applied: [a, b], body: '{"aggs":{"h":{"histogram":{"interval":1,"coarsen":50}}}}'}
 
-- name: coarsen also limits bins
+- name: coarsen leaves bins without an interval alone
+  rules: [{name: a, coarsen: 2}]
+  body: '{"aggs":{"h":{"histogram":{"bins":{"equal_width":{"count":9}}}}}}'
+  want: {applied: [a]}
+
+- name: so bins that are set later end it
+  rules: [{name: a, coarsen: 2}, {name: b, set: {bins: {quantile: {count: 4}}}}]
+  body: '{"aggs":{"h":{"histogram":{"interval":1}}}}'
+  want: {applied: [a, b], body: '{"aggs":{"h":{"histogram":{"bins":{"quantile":{"count":4}}}}}}'}
+
+- name: coarsen limits automatic bins
   rules: [{name: a, coarsen: 200}]
   body: '{"aggs":{"h":{"histogram":{"bins":{"auto":{"count":999}}}}}}'
   want: {applied: [a], body: '{"aggs":{"h":{"histogram":{"bins":{"auto":{"count":999}},"coarsen":200}}}}'}
