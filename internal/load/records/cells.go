@@ -13,6 +13,8 @@ type row struct {
 	cells []string
 	// unclosed says that a quote opens on this line and is never properly closed.
 	unclosed bool
+	// prose says that it is written as a sentence or a comment is: "Prices, by town", "# Prices".
+	prose bool
 }
 
 // extent returns the number of cells up to the last that is not empty.
@@ -54,7 +56,8 @@ func eachRow(text io.Reader, delimiter byte, yield func(row) error) error {
 		if len(cells) == 1 && isFence(cells[0]) {
 			cells[0] = ""
 		}
-		return yield(row{line, cells, s.unclosed})
+		prose := strings.HasPrefix(record, "# ") || len(cells) > 1 && strings.HasPrefix(record[s.spans[1].from:], " ")
+		return yield(row{line, cells, s.unclosed, prose})
 	})
 }
 

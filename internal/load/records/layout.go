@@ -66,6 +66,9 @@ func findTable(sample []byte, opts Options, note noter) (*table, error) {
 	if at > 0 {
 		note("line %d is read as the header, and what stands above it (%s) is left out; --header-line names another", header.line, g.excerpt(0))
 	}
+	if below := at + 1; opts.HeaderLine == 0 && below+1 < len(g.rows) && g.namesAll(below) && g.isData(below+1) {
+		note("line %[1]d (%[2]s) is read as data; if it names the columns, pass --header-line %[1]d", g.rows[below].line, g.excerpt(below))
+	}
 	t.headerLine, t.required = header.line, header.extent()
 	t.header = header.cells[:header.extent()]
 	t.names = columnNames(header.cells, note)
@@ -214,14 +217,14 @@ func (g grid) spansTable(i int) bool {
 }
 
 // outdone reports whether a better header stands between row i and the first data: a fuller
-// one, or one that an empty line sets apart.
+// one, one that an empty line sets apart, or one below a sentence.
 func (g grid) outdone(i int) bool {
 	better := false
 	for j := i + 1; j < len(g.rows); j++ {
 		if g.isData(j) {
 			return better
 		}
-		better = better || g.namesAll(j) && (g.afterGap(j) || filled(g.rows[j]) > filled(g.rows[i]))
+		better = better || g.namesAll(j) && (g.afterGap(j) || filled(g.rows[j]) > filled(g.rows[i]) || g.rows[i].prose && !g.rows[j].prose)
 	}
 	return false
 }

@@ -51,7 +51,8 @@ func (t *table) each(text io.Reader, yield func(Record) error, note noter) error
 			}
 			held, watching = nil, false
 		case held == nil && watching && totalLabel(r) != "":
-			held = &row{r.line, slices.Clone(r.cells), r.unclosed}
+			held = new(r)
+			held.cells = slices.Clone(r.cells)
 			return nil
 		}
 		return emit(r)
