@@ -15,7 +15,7 @@ import (
 
 func TestSearchRefusesPartialAnswers(t *testing.T) {
 	for answer, status := range map[string]int{
-		`{"timed_out":true}`:                                http.StatusGatewayTimeout,
+		`{"timed_out":true}`: http.StatusGatewayTimeout,
 		`{"_shards":{"total":2,"successful":1,"failed":1}}`: http.StatusBadGateway,
 		`{"_shards":{"total":2,"successful":1,"failed":0}}`: http.StatusBadGateway,
 		`{"_clusters":{"total":2,"successful":1}}`:          http.StatusBadGateway,

@@ -118,7 +118,7 @@ func (p *parser) instant() int64 {
 	start, at := p.take(), time.Now()
 	if start.kind == datetimeToken {
 		var ok bool
-		if at, ok = parseDatetime(start.text); !ok {
+		if at, ok = dialect.ParseTime(start.text); !ok {
 			p.abort(syntaxError(p.sql, start.offset, "%s is not a valid time", start))
 		}
 	} else {
@@ -138,15 +138,6 @@ func (p *parser) instant() int64 {
 		at = at.Add(duration)
 	}
 	return at.UnixMilli()
-}
-
-func parseDatetime(text string) (time.Time, bool) {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", time.DateOnly} {
-		if at, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
-			return at, true
-		}
-	}
-	return time.Time{}, false
 }
 
 var durationPattern = regexp.MustCompile(`^(?:(\d+)w)?(?:(\d+)d)?(?:(\d+)h)?(?:(\d+)m)?(?:(\d+)s)?(?:(\d+)ms)?$`)

@@ -1,6 +1,7 @@
 package xapiand
 
 import (
+	"strconv"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -167,9 +168,13 @@ func (t *translator) between(field string, from, to gjson.Result) string {
 	kind := t.kind(field)
 	var bounds rawjson.Object
 	add := func(name string, bound gjson.Result) {
-		if bound.Type == gjson.Number && kind == dialect.Date {
-			bounds = bounds.With(name, backendNumber(bound, kind)).With("format", `"epoch_millis||strict_date_optional_time"`)
-		} else if bound.Exists() {
+		at, isTime := dialect.ParseTime(bound.Str)
+		switch {
+		case kind == dialect.Date && isTime:
+			bounds = bounds.With(name, strconv.FormatInt(at.UnixMilli(), 10)).With("format", `"epoch_millis"`)
+		case kind == dialect.Date && bound.Type == gjson.Number:
+			bounds = bounds.With(name, backendNumber(bound, kind)).With("format", `"epoch_millis"`)
+		case bound.Exists():
 			bounds = bounds.With(name, bound.Raw)
 		}
 	}

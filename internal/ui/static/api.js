@@ -40,7 +40,8 @@ async function call(url, init) {
     const reason = body?.error?.root_cause?.[0]?.reason ?? body?.error?.reason ?? text.slice(0, 300);
     throw new Error(`${reason} (HTTP ${response.status})`);
   }
-  return { body, plan: response.headers.get("X-Histoproxy-Plan") ?? "", millis };
+  const plans = new Set(response.headers.get("X-Histoproxy-Plan")?.split(/, ?/));
+  return { body, plan: [...plans].join(", "), millis };
 }
 
 /**

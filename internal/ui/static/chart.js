@@ -109,8 +109,10 @@ function trend({ rows, metric }, ticks, frame, width) {
   const y = scale(ticks, frame);
   const points = rows.map((row, i) => (row.metric === null ? "" : `${frame.left + (i + 0.5) * frame.band} ${y(row.metric)}`));
   const dots = points.filter((point, i) => point && (frame.band >= 9 || (!points[i - 1] && !points[i + 1])));
+  const line = points.map((point, i) => point && (points[i - 1] ? "L" : "M") + point).join("");
   return [
-    svg("path", { class: "trend", d: points.map((point, i) => point && (points[i - 1] ? "L" : "M") + point).join("") }),
+    svg("path", { class: "trend halo", d: line }),
+    svg("path", { class: "trend", d: line }),
     svg("path", { class: "dots", d: dots.map((point) => `M${point}h0`).join("") }),
     ...ticks.map((tick) => svg("text", { class: "metric", x: frame.right + 8, y: y(tick) + 4 }, compact(tick))),
     sideLabel(metric, width - 4, frame, "label metric"),

@@ -16,7 +16,7 @@ const explanations = {
   auto: "The smallest round interval that gives at most this many buckets.",
   log: "A bucket for each power of the base. Values of zero or less share the first.",
   equal_width: "Exactly this many buckets, from the least value to the greatest.",
-  quantile: "Buckets that hold about as many values each. Narrow ones show where values crowd.",
+  quantile: "Buckets that hold about as many values each. Their edges lie close where values crowd.",
   LIN: "Ten buckets from the least value to the greatest, or one for each of a few integers.",
   LOG: "A bucket for each power of ten.",
   modern: "Buckets as Elasticsearch 5 and later compute them, in floating point.",
@@ -40,7 +40,7 @@ function sizeOf({ bins }, catalog) {
   if (bins === "log") return { key: "base", label: "Base", stops: [2, 3, 4, 5, 8, 10, 16] };
   if (bins === "LIN" || bins === "LOG") return undefined;
   const stops = [2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100, 120, 150, 200, 300, 500];
-  return { key: "count", label: bins === "auto" ? "At most" : "Buckets", stops };
+  return { key: "count", label: bins === "auto" ? "Max. buckets" : "Buckets", stops };
 }
 
 export class Controls {
