@@ -134,7 +134,7 @@ func drawHistogram(t *rapid.T, depth int) string {
 		pick("shown", "", `,"min_doc_count":2`, `,"keyed":true,"size":3`, `,"show":["to","cumulative_percent"]`, `,"count_values":true`) +
 		pick("order", "", `,"order":{"a>b.avg":"desc"}`, `,"order":[{"_count":"asc"},{"_key":"desc"}]`)
 	children := []string{`"a":{"filter":{"range":{"stock":{"gte":9}}},"aggs":{"b":{"stats":{"field":"price"}}}}`, pick("child",
-		`"c":{"sum":{"field":"many","missing":3}}`, `"c":{"max":{}}`, `"c":{"missing":{"field":"stock"}}`,
+		`"c":{"sum":{"field":"many","missing":3}}`, `"c":{"min":{}}`, `"c":{"missing":{"field":"stock"}}`,
 		`"c":{"terms":{"field":"brand","size":2,"order":{"m":"desc"}},"aggs":{"m":{"avg":{"field":"stock"}}}}`,
 		`"c":{"range":{"field":"weight","ranges":[{"from":0.3},{"to":2}]}}`,
 		`"c":{"filters":{"filters":{"x":{"exists":{"field":"many"}}},"other_bucket":true}}`)}

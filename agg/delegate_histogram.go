@@ -20,6 +20,8 @@ type pushed struct {
 	name string
 
 	census census
+	// fetched, unless nil, holds the values that the census was taken from.
+	fetched *survey
 	// native, unless nil, is the cluster's binning that is used.
 	native *binning.Modern
 	// parts ascend. With native, they are the buckets that are known to agree, or nil if all do.

@@ -13,6 +13,9 @@ type stretch struct{ codes, ranks binning.Span }
 // ranked returns the codes of the values at ascending ranks without fetching them. Each round
 // cuts the stretches that hold a wanted rank into ranges, and has the cluster count those.
 func (p *pushed) ranked(ranks []int64) ([]int64, error) {
+	if p.fetched != nil {
+		return p.fetched.ranked(ranks)
+	}
 	codes := make([]int64, len(ranks))
 	open := []stretch{{p.census.codes, binning.Span{Last: p.census.values - 1}}}
 	for {

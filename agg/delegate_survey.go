@@ -102,7 +102,13 @@ func (p *pushed) takeCensus() error {
 		return err
 	}
 	var single bool
-	if p.census, single = p.readCensus(answer); !single {
+	if p.census, single = p.readCensus(answer); !single && !h.countValues && p.cluster.Values != nil && len(p.scope(false)) == 0 {
+		p.fetched = &survey{census: census{codes: binning.Nothing()}, node: p.node, histogram: h, keep: true}
+		err := p.cluster.Values(p.node.source.field)(p.fetched.add)
+		p.census = p.fetched.census
+		return err
+	}
+	if !single {
 		return illegal("%s on field [%s], which has several values in a document, needs the raw values",
 			h.feature, p.node.source.field).unless(ErrNeedsValues)
 	}

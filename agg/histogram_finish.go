@@ -101,14 +101,17 @@ func (h *histogram) fill(r *result, f *finisher) error {
 		return err
 	}
 	all, rest, shared := make([]*bucket, 0, span.Len()+1), r.buckets, sync.OnceValue(r.empty)
-	for n := range span.Len() {
-		index := span.First + n
-		for len(rest) > 0 && rest[0].index <= index {
+	for index := span.First; span.Holds(index); {
+		if len(rest) > 0 && rest[0].index <= index {
 			all, rest = append(all, rest[0]), rest[1:]
-		}
-		if len(all) == 0 || all[len(all)-1].index != index {
+		} else {
 			all = append(all, &bucket{index: index, children: slices.Clip(shared()), filler: true})
 		}
+		last := all[len(all)-1].index
+		if last == span.Last {
+			break
+		}
+		index = max(span.First, h.binning.Next(last))
 	}
 	r.buckets = append(all, rest...)
 	return nil

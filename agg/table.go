@@ -51,7 +51,12 @@ func NewTable(needs Needs, scan Scan, maxBytes int64) (*Table, error) {
 func (t *Table) Bytes() int64 { return t.size }
 
 // Documents returns how many documents the table's rows stand for.
-func (t *Table) Documents() int64 { return t.whole().documents() }
+func (t *Table) Documents() int64 {
+	if t.block.Repeats == nil {
+		return int64(t.block.Rows)
+	}
+	return t.whole().documents()
+}
 
 func (t *Table) whole() span {
 	return span{table: t, rows: binning.Span{Last: int64(t.block.Rows) - 1}}

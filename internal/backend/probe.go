@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"crypto/sha256"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -47,8 +48,8 @@ type Shape struct {
 //
 // Every write gives its document a higher _seq_no and every delete lowers the count, so their
 // stats notice changes to one index. An index that is loaded anew repeats its sequence numbers,
-// so each column and filter is also tied to them.
-func probeAggs(needs agg.Needs, fields map[string]agg.Field) string {
+// so each column and filter is also tied to them: closely, if no UUID will identify the index.
+func probeAggs(needs agg.Needs, fields map[string]agg.Field, identified bool) string {
 	const positions = `{"extended_stats":{"field":"_seq_no"}}`
 	var columns, sums rawjson.Object
 	for i, name := range needs.Fields {
@@ -66,8 +67,13 @@ func probeAggs(needs agg.Needs, fields map[string]agg.Field) string {
 		columns = columns.With("absent"+id, rawjson.Wrap("missing", field))
 	}
 	aggs := columns.With("positions", positions).With("all", `{"filter":{"match_all":{}}}`)
+	inFilter := sums.With("positions", positions)
+	if !identified {
+		stretches := rawjson.Object{}.With("range", stretchesOfPositions())
+		aggs, inFilter = aggs.With("stretches", stretches.With("aggs", sums.String()).String()), inFilter.With("stretches", stretches.String())
+	}
 	for i, query := range needs.Filters {
-		aggs = aggs.With("filter"+strconv.Itoa(i), rawjson.Object{}.With("filter", query).With("aggs", sums.With("positions", positions).String()).String())
+		aggs = append(aggs, rawjson.Member{Name: "filter" + strconv.Itoa(i), Raw: rawjson.Object{}.With("filter", query).With("aggs", inFilter.String()).String()})
 	}
 	if mayRun(needs, fields) {
 		aggs = aggs.With("distinct", rawjson.Wrap("cardinality", rawjson.Wrap("field", rawjson.Quote(needs.Fields[0]))))
@@ -75,12 +81,27 @@ func probeAggs(needs agg.Needs, fields map[string]agg.Field) string {
 	return aggs.String()
 }
 
-// Probe takes the fingerprint of what a scan for these needs would fetch.
-func (s Scope) Probe(ctx context.Context, needs agg.Needs, fields map[string]agg.Field, shape Shape) (Probe, error) {
+// stretchesOfPositions returns a range aggregation over _seq_no. Sums match by chance most easily
+// in a small index, so the first numbers have a range each, and later ranges grow.
+func stretchesOfPositions() string {
+	const singles, enough = 32, 1 << 24
+	var ranges []string
+	for from, to := 0, 0; from < enough; from = to {
+		if to = from + 1; from >= singles {
+			to = from + from/2
+		}
+		ranges = append(ranges, fmt.Sprintf(`{"key":"","from":%d,"to":%d}`, from, to))
+	}
+	return `{"field":"_seq_no","ranges":` + rawjson.Array(ranges...) + "}"
+}
+
+// Probe takes the fingerprint of what a scan for these needs would fetch. Identified says
+// that the caller also knows the Identity.
+func (s Scope) Probe(ctx context.Context, needs agg.Needs, fields map[string]agg.Field, identified bool, shape Shape) (Probe, error) {
 	for name := range shape.Params {
 		s = s.withParam(name, shape.Params.Get(name))
 	}
-	answer, res, err := s.search(ctx, slices.Concat(shape.Body, noHits(probeAggs(needs, fields)).Without("track_total_hits")))
+	answer, res, err := s.search(ctx, slices.Concat(shape.Body, noHits(probeAggs(needs, fields, identified)).Without("track_total_hits")))
 	if err != nil {
 		return Probe{}, err
 	}

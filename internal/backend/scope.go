@@ -144,14 +144,6 @@ func (s Scope) withParam(name, value string) Scope {
 	return s
 }
 
-// CutShort returns the scope with the client's terminate_after, which the counts that it is given must honour.
-func (s Scope) CutShort() Scope {
-	if s.terminateAfter == "" {
-		return s
-	}
-	return s.withParam("terminate_after", s.terminateAfter)
-}
-
 // OnOneCopy returns the scope with all its searches sent to the same copy of each shard,
 // chosen by the key. Replicas refresh on their own, so a probe of one says nothing of another.
 func (s Scope) OnOneCopy(key string) Scope {
@@ -182,14 +174,29 @@ func noHits(aggs string) rawjson.Object {
 
 // Aggregate returns the "aggregations" object for an "aggs" object.
 func (s Scope) Aggregate(ctx context.Context, aggs string, typedKeys bool) (string, error) {
+	answer, err := s.aggregate(ctx, noHits(aggs), typedKeys)
+	return answer.Get("aggregations").Raw, err
+}
+
+// Count is Aggregate for the counts that a client is given. It honours the client's
+// terminate_after, and also returns the number of documents.
+func (s Scope) Count(ctx context.Context, aggs string, typedKeys bool) (aggregations string, documents int64, err error) {
+	if s.terminateAfter != "" {
+		s = s.withParam("terminate_after", s.terminateAfter)
+	}
+	answer, err := s.aggregate(ctx, noHits(aggs).With("track_total_hits", "true"), typedKeys)
+	return answer.Get("aggregations").Raw, answer.Get("hits").Get("total.value").Int(), err
+}
+
+func (s Scope) aggregate(ctx context.Context, body rawjson.Object, typedKeys bool) (rawjson.Object, error) {
 	if typedKeys {
 		s = s.withParam("typed_keys", "true")
 	}
-	answer, _, err := s.search(ctx, noHits(aggs))
+	answer, _, err := s.search(ctx, body)
 	if err == nil && answer.Get("_shards").Get("total").Int() == 0 {
-		return "", ErrNoShards
+		return nil, ErrNoShards
 	}
-	return answer.Get("aggregations").Raw, err
+	return answer, err
 }
 
 // Exceeds reports whether more than limit documents match. It stops counting there.

@@ -22,6 +22,8 @@ type Binning interface {
 	Upper(i, next int64) (Number, bool)
 	// Fill returns the buckets to list even if empty, given those that must be, ascending.
 	Fill(listed []int64) Span
+	// Next returns the bucket that follows bucket i when gaps are filled.
+	Next(i int64) int64
 	// All returns every bucket that there is.
 	All() Span
 }
@@ -72,6 +74,8 @@ type endless struct{}
 
 func (endless) All() Span { return Everything() }
 
+func (endless) Next(i int64) int64 { return i + 1 }
+
 func (endless) Fill(listed []int64) Span {
 	if len(listed) == 0 {
 		return Nothing()
@@ -83,6 +87,8 @@ func (endless) Fill(listed []int64) Span {
 type fixed int64
 
 func (n fixed) All() Span { return Span{0, int64(n) - 1} }
+
+func (fixed) Next(i int64) int64 { return i + 1 }
 
 func (n fixed) Fill([]int64) Span { return n.All() }
 

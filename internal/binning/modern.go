@@ -78,6 +78,11 @@ func (m Modern) key(i int64) float64 {
 // Key returns the key of bucket i, in Java's spelling.
 func (m Modern) Key(i int64) Number { return JavaDouble(m.key(i)) }
 
+// Next steps as Elasticsearch does, which can skip a key where float64 is as coarse as the interval.
+func (m Modern) Next(i int64) int64 {
+	return max(i+1, m.Index(Number{float: m.key(i) + m.Interval + m.Interval/2}))
+}
+
 // Upper returns the next key.
 func (m Modern) Upper(i, _ int64) (Number, bool) { return m.Key(i + 1), true }
 

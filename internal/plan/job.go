@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -36,6 +37,8 @@ type job struct {
 
 	plan         search.Plan
 	aggregations string
+	// documents, unless nil, is how many the aggregations saw, if that was not in one call with the rest.
+	documents *int64
 }
 
 func (j *job) run(ctx context.Context) error {
@@ -64,8 +67,7 @@ func (j *job) run(ctx context.Context) error {
 		return j.pushDown(ctx)
 	case held != nil:
 		j.hits.Add(1)
-		j.plan = search.Cache
-		j.aggregations, err = j.request.CollectTable(ctx, held)
+		err = j.collectTable(ctx, held, search.Cache)
 	case j.source == search.SourceLocal || small:
 		err = j.scan(ctx, j.source == search.SourceLocal)
 	default:
@@ -148,7 +150,7 @@ func (j *job) confirm(ctx context.Context, entry *cache.Entry) (held *agg.Table,
 		return err
 	})
 	// The probe is written for the old mapping. If that has changed, the probe may fail and no harm is done.
-	stamp, probeErr := j.takeStamp(ctx, entry.Stamp.Mapping, entry.Stamp.Identity != "", shape)
+	stamp, probeErr := j.restamp(ctx, entry.Stamp, shape)
 	if err := group.Wait(); err != nil {
 		return nil, false, err
 	}
@@ -168,20 +170,32 @@ func (j *job) confirm(ctx context.Context, entry *cache.Entry) (held *agg.Table,
 	return nil, j.probed && stamp.Probe.Documents <= smallMatch, nil
 }
 
-// takeStamp probes the data, and if asked to also learns which indices hold it.
-func (j *job) takeStamp(ctx context.Context, mapping backend.Mapping, identify bool, shape backend.Shape) (cache.Stamp, error) {
-	stamp := cache.Stamp{Mapping: mapping}
+// takeStamp returns the state of the data.
+func (j *job) takeStamp(ctx context.Context) (stamp cache.Stamp, err error) {
+	stamp.Mapping = j.stamp.Mapping
+	if stamp.Identity, err = j.scope.Identity(ctx); err != nil {
+		return stamp, err
+	}
+	stamp.Probe, err = j.probe(ctx, stamp, backend.Shape{})
+	return stamp, err
+}
+
+// restamp returns the state of the data, asked for in the way that an earlier stamp was.
+func (j *job) restamp(ctx context.Context, earlier cache.Stamp, shape backend.Shape) (cache.Stamp, error) {
+	stamp := cache.Stamp{Mapping: earlier.Mapping}
 	var group errgroup.Group
-	if identify {
+	if earlier.Identity != "" {
 		group.Go(func() (err error) {
 			stamp.Identity, err = j.scope.Identity(ctx)
 			return err
 		})
 	}
-	probe, err := j.scope.OnOneCopy(j.key).Probe(ctx, j.needs, mapping.Fields, shape)
-	if identityErr := group.Wait(); err == nil {
-		err = identityErr
-	}
+	probe, err := j.probe(ctx, earlier, shape)
+	err = cmp.Or(err, group.Wait())
 	stamp.Probe = probe
 	return stamp, err
+}
+
+func (j *job) probe(ctx context.Context, known cache.Stamp, shape backend.Shape) (backend.Probe, error) {
+	return j.scope.OnOneCopy(j.key).Probe(ctx, j.needs, known.Mapping.Fields, known.Identity != "", shape)
 }

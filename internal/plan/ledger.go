@@ -8,7 +8,6 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
-	"github.com/histoproxy/histoproxy/internal/backend"
 	"github.com/histoproxy/histoproxy/internal/cache"
 )
 
@@ -68,7 +67,7 @@ func (j *job) spend(took time.Duration) {
 // must be spent before the next.
 func (j *job) review(ctx context.Context, l *ledger) (time.Duration, error) {
 	started := time.Now()
-	now, err := j.takeStamp(ctx, j.stamp.Mapping, true, backend.Shape{})
+	now, err := j.takeStamp(ctx)
 	if err != nil {
 		return 2 * time.Since(started), err
 	}

@@ -39,7 +39,7 @@ func (j *job) pushDown(ctx context.Context) error {
 
 // delegate first hopes that the data holds still, which costs nothing, and then pins it.
 func (j *job) delegate(ctx context.Context) error {
-	j.plan = search.Pushdown
+	j.plan, j.documents = search.Pushdown, nil
 	err := j.delegateTo(ctx, j.scope, true)
 	if !errors.Is(err, agg.ErrNeedsSnapshot) {
 		return err
@@ -67,8 +67,14 @@ func (j *job) delegateTo(ctx context.Context, scope backend.Scope, withRest bool
 				return aggregations, err
 			}
 		}
-		return scope.CutShort().Aggregate(ctx, aggs, j.req.Flag("typed_keys"))
+		aggregations, documents, err := scope.Count(ctx, aggs, j.req.Flag("typed_keys"))
+		j.documents = &documents
+		return aggregations, err
 	}
-	j.aggregations, err = j.request.Delegate(ctx, agg.Cluster{Survey: survey, Count: count, Snapshot: scope.Snapshot()})
+	cluster := agg.Cluster{Survey: survey, Count: count, Snapshot: scope.Snapshot()}
+	if j.request.NeedsCluster() != "" && j.scope.Obstacle() == "" {
+		cluster.Values = func(field string) agg.Scan { return j.fetchOne(ctx, scope, field) }
+	}
+	j.aggregations, err = j.request.Delegate(ctx, cluster)
 	return err
 }

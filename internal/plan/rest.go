@@ -4,9 +4,11 @@ import (
 	"context"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
+	"github.com/tidwall/gjson"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/histoproxy/histoproxy/internal/backend"
@@ -133,9 +135,12 @@ func (r *rest) abandon(ctx context.Context, cluster *backend.Cluster) {
 }
 
 // splice returns the rest's answer with the proxy's aggregations after the client's others.
-// No other byte of it is decoded and written again.
-func (r *rest) splice(ours rawjson.Object) search.Response {
+// No other byte of it is decoded and written again, but for a total that a write has outdated.
+func (r *rest) splice(ours rawjson.Object, documents *int64) search.Response {
 	answer := rawjson.Members(string(r.answer.Body))
+	if _, bare := r.shape(); bare && documents != nil {
+		answer = withTotal(answer, *documents)
+	}
 	kept := slices.DeleteFunc(rawjson.Members(answer.Get("aggregations").Raw), func(m rawjson.Member) bool {
 		if r.req.Flag("typed_keys") {
 			_, m.Name, _ = strings.Cut(m.Name, "#")
@@ -148,4 +153,19 @@ func (r *rest) splice(ours rawjson.Object) search.Response {
 		answer = answer.Without("aggregations")
 	}
 	return search.Response{Header: r.answer.Header, Body: answer.Append(nil)}
+}
+
+// withTotal sets an exact total to the documents that the buckets hold. The rest ran as a
+// call of its own, and may have seen more or fewer.
+func withTotal(answer rawjson.Object, documents int64) rawjson.Object {
+	hits, count := rawjson.Members(answer.Get("hits").Raw), strconv.FormatInt(documents, 10)
+	switch total := hits.Get("total"); {
+	case total.Type == gjson.Number && total.Int() >= 0:
+		hits = hits.With("total", count)
+	case total.Get("relation").Str == "eq":
+		hits = hits.With("total", rawjson.Members(total.Raw).With("value", count).String())
+	default:
+		return answer
+	}
+	return answer.With("hits", hits.String())
 }

@@ -55,9 +55,7 @@ func (e *Engine) counting(scan agg.Scan) agg.Scan {
 func (j *job) scan(ctx context.Context, wait bool) error {
 	j.rest.start()
 	if table, err := j.fetch(ctx, wait); err == nil {
-		j.plan = search.Scan
-		j.aggregations, err = j.request.CollectTable(ctx, table)
-		return err
+		return j.collectTable(ctx, table, search.Scan)
 	} else if !errors.Is(err, errNoRoom) {
 		return err
 	}
@@ -73,7 +71,14 @@ func (j *job) scan(ctx context.Context, wait bool) error {
 
 func (j *job) stream(ctx context.Context, scan agg.Scan) (err error) {
 	j.plan, scan = search.Scan, j.counting(scan)
-	if j.aggregations, err = j.request.Collect(ctx, scan); !errors.Is(err, agg.ErrNeedsSnapshot) {
+	j.aggregations, err = j.request.Collect(ctx, func(yield func(*agg.Block) error) error {
+		j.documents = new(int64)
+		return scan(func(block *agg.Block) error {
+			*j.documents += int64(block.Rows)
+			return yield(block)
+		})
+	})
+	if !errors.Is(err, agg.ErrNeedsSnapshot) {
 		return err
 	}
 	// Writes got between the two passes. A copy of the values holds still.
@@ -82,8 +87,25 @@ func (j *job) stream(ctx context.Context, scan agg.Scan) (err error) {
 	if err != nil {
 		return err
 	}
+	return j.collectTable(ctx, table, search.Scan)
+}
+
+func (j *job) collectTable(ctx context.Context, table *agg.Table, plan search.Plan) (err error) {
+	j.plan, j.documents = plan, new(table.Documents())
 	j.aggregations, err = j.request.CollectTable(ctx, table)
 	return err
+}
+
+// fetchOne returns a scan of one field.
+func (j *job) fetchOne(ctx context.Context, scope backend.Scope, field string) agg.Scan {
+	return j.counting(func(yield func(*agg.Block) error) error {
+		release, err := j.takeTurn(ctx, true)
+		if err != nil {
+			return err
+		}
+		defer release()
+		return scope.Scan(ctx, agg.Needs{Fields: []string{field}}, j.stamp.Mapping.Fields, yield)
+	})
 }
 
 // fetch returns the values as a table, which it also caches if the data held still meanwhile.
@@ -95,7 +117,7 @@ func (j *job) fetch(ctx context.Context, wait bool) (*agg.Table, error) {
 	if !j.probed {
 		var err error
 		// Not every index can be probed: a remote or a time-series one may lack _seq_no.
-		if before, err = j.takeStamp(ctx, j.stamp.Mapping, true, backend.Shape{}); backend.Refused(err, http.StatusBadRequest) {
+		if before, err = j.takeStamp(ctx); backend.Refused(err, http.StatusBadRequest) {
 			return nil, errNoRoom
 		} else if err != nil {
 			return nil, err
@@ -160,7 +182,7 @@ func (j *job) loadBy(ctx context.Context, before cache.Stamp, scan agg.Scan) (ta
 	} else if err != nil {
 		return nil, false, err
 	}
-	after, err := j.takeStamp(ctx, before.Mapping, before.Identity != "", backend.Shape{})
+	after, err := j.restamp(ctx, before, backend.Shape{})
 	if err != nil {
 		return nil, false, err
 	}

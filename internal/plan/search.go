@@ -83,7 +83,7 @@ func (e *Engine) answer(ctx context.Context, req search.Request, request *agg.Re
 			plans[name] = j.plan
 		}
 	}
-	res := rest.splice(aggregations)
+	res := rest.splice(aggregations, jobs[0].documents)
 	for _, m := range written {
 		if plan, ok := plans[m.Name]; ok {
 			res.Plans = append(res.Plans, plan)
