@@ -119,12 +119,16 @@ func (c *cluster) negotiate(x *exchange) {
 		x.req.Header = x.req.Header.Clone()
 		wire.DropVendorTypes(x.req.Header)
 	}
-	x.jsonType = wire.JSONType(x.req.Header.Get("Accept"))
-	if strings.Contains(x.jsonType, "compatible-with") {
-		x.req = x.req.WithContext(context.WithValue(x.req.Context(), vendorTypeKey{}, x.jsonType))
-	} else if c.product.Load() == productOther {
-		x.jsonType += "; charset=UTF-8"
+	if jsonType := wire.JSONType(x.req.Header.Get("Accept")); strings.Contains(jsonType, "compatible-with") {
+		x.req = x.req.WithContext(context.WithValue(x.req.Context(), vendorTypeKey{}, jsonType))
 	}
+}
+
+func (c *cluster) jsonType(accept string) string {
+	if c.product.Load() == productOther {
+		return wire.PlainJSON + "; charset=UTF-8"
+	}
+	return wire.JSONType(accept)
 }
 
 // takesVendorTypes asks, as the client, if no answer has told yet. In doubt it says no: every

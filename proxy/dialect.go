@@ -29,7 +29,8 @@ func (p *Proxy) translate(x *exchange) error {
 	if err := x.req.Context().Err(); err != nil {
 		return err
 	}
-	x.plans, x.jsonType = reply.Plans, wire.PlainJSON
+	x.plans = reply.Plans
+	x.Header().Set("Content-Type", wire.PlainJSON)
 	x.reply(reply.Status, reply.Header, reply.Body)
 	return nil
 }

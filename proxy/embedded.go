@@ -38,7 +38,10 @@ func (e *embedded) Close() error { return e.store.Close() }
 
 func (e *embedded) backend() search.Backend { return e.store }
 
-func (e *embedded) negotiate(x *exchange) { x.jsonType = wire.JSONType(x.req.Header.Get("Accept")) }
+// negotiate leaves the media types to relay, so that the answer can be in the client's own.
+func (e *embedded) negotiate(*exchange) {}
+
+func (e *embedded) jsonType(accept string) string { return wire.JSONType(accept) }
 
 func (e *embedded) relay(x *exchange) error {
 	if err := x.parseParams(); err != nil {

@@ -31,11 +31,10 @@ const (
 // exchange is one request and the writer of its response.
 type exchange struct {
 	http.ResponseWriter
-	req   *http.Request
-	route route
-	rules *rewrite.Rules
-	// jsonType is the Content-Type in which the backend would give this client JSON.
-	jsonType string
+	req      *http.Request
+	route    route
+	rules    *rewrite.Rules
+	upstream upstream
 	// params lacks the parameters that shape holds. Both are set by parseParams.
 	params url.Values
 	shape  wire.Shape
@@ -106,7 +105,7 @@ func (x *exchange) reply(status int, backend http.Header, body []byte) {
 	header := x.Header()
 	maps.Copy(header, wire.EndToEnd(backend))
 	if header.Get("Content-Type") == "" {
-		header.Set("Content-Type", cmp.Or(x.jsonType, wire.PlainJSON))
+		header.Set("Content-Type", x.upstream.jsonType(x.req.Header.Get("Accept")))
 	}
 	if id := x.req.Header.Get(opaqueHeader); id != "" {
 		header.Set(opaqueHeader, id)

@@ -123,16 +123,17 @@ func (p *Proxy) prepareItems(x *exchange, in input, lines []msearch.Item, width 
 }
 
 func (p *Proxy) prepareItem(x *exchange, in input, line msearch.Item) (task, error) {
-	target := msearch.Target{Index: x.route.index, Type: x.route.docType, Params: x.params}
 	header, err := p.clean(in.format, line.Header)
-	if err == nil {
-		target, err = target.With(header)
-	}
 	if err != nil {
-		return task{}, p.unlessBackendDecides(malformedError{err}, x.rules.Len() > 0, line.Body)
+		return task{}, p.unlessBackendDecides(err, x.rules.Len() > 0, line.Body)
 	}
-	req := rewrite.Request{Index: target.Index, Type: target.Type, Params: target.Params, Body: line.Body}
-	return p.prepare(x.req.Context(), x, in, req)
+	target, unknownOption := msearch.Target{Index: x.route.index, Type: x.route.docType, Params: x.params}.With(header)
+	t, err := p.prepare(x.req.Context(), x, in, rewrite.Request{Index: target.Index, Type: target.Type, Params: target.Params, Body: line.Body})
+	if err == nil && t.own && unknownOption != nil {
+		// An item that is relayed may keep an option that only a newer backend knows.
+		t.own, err = false, unknownOption
+	}
+	return t, err
 }
 
 // runItems answers the proxy's own items side by side, and the backend's in one call.

@@ -56,9 +56,9 @@ func TestAFailingItemLeavesTheOthersWhole(t *testing.T) {
 		`{"index":"old"}`, `{"wrong":2}`,
 		`{"index":"secret"}`, "{}",
 		`{"index":"old"}`, `{"size":`,
-		`{"unknown":1}`, "{}",
+		`{"index":"old","unknown":1}`, "{}",
 		`{"index":"old"}`, `{"size":6}`,
-		"{}", `{"size":7}`,
+		`{"unknown":1}`, `{"size":7}`,
 	), asJSON)
 	assert.Equal(t, http.StatusOK, got.status)
 	assert.Equal(t, "[200,400,400,400,400,400,200,200]", got.get("responses.#.status").Raw)

@@ -93,7 +93,7 @@ func (p *Proxy) Close() error {
 // ServeHTTP answers one request.
 func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// The copy may have its body and headers replaced, which a handler must not do to r.
-	x := &exchange{ResponseWriter: w, req: r.WithContext(r.Context()), route: routeOf(r), rules: p.rules.Load()}
+	x := &exchange{ResponseWriter: w, req: r.WithContext(r.Context()), route: routeOf(r), rules: p.rules.Load(), upstream: p.upstream}
 	defer p.record(x, time.Now())
 	if err := p.guard(r.Context(), func() error { return p.serve(x) }); err != nil {
 		x.fail(err)

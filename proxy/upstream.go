@@ -20,8 +20,10 @@ type upstream interface {
 	io.Closer
 	// backend returns the engine's view of it.
 	backend() search.Backend
-	// negotiate leaves in the request only media types that it takes, and sets x.jsonType.
+	// negotiate leaves in the request only media types that it takes.
 	negotiate(x *exchange)
+	// jsonType returns the Content-Type in which it would give JSON for that Accept header.
+	jsonType(accept string) string
 	// relay lets it answer the client.
 	relay(x *exchange) error
 	// Perform makes a call of the proxy's own, whose URL has only a path and a query.

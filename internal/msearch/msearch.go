@@ -77,8 +77,8 @@ type Target struct {
 }
 
 // With returns the target of an item that has this header, which is a JSON object or empty, in a
-// request whose URL gives t.
-func (t Target) With(header []byte) (Target, error) {
+// request whose URL gives t. An option that it does not know is an error, beside a target that has the rest.
+func (t Target) With(header []byte) (_ Target, err error) {
 	params := url.Values{}
 	maps.Copy(params, t.Params)
 	params.Del("max_concurrent_searches")
@@ -94,17 +94,17 @@ func (t Target) With(header []byte) (Target, error) {
 		case isOption(name):
 			params.Set(name, value)
 		default:
-			return t, apierr.BadRequest("key [%s] is not supported in the metadata section", m.Name)
+			err = apierr.BadRequest("key [%s] is not supported in the metadata section", m.Name)
 		}
 	}
-	return t, nil
+	return t, err
 }
 
 func isOption(name string) bool {
 	return slices.Contains([]string{
 		"allow_no_indices", "allow_partial_search_results", "cancel_after_time_interval", "ccs_minimize_roundtrips",
 		"expand_wildcards", "ignore_throttled", "ignore_unavailable", "phase_took", "preference", "request_cache",
-		"routing", "search_pipeline", "search_type", "wait_for_checkpoints", "wait_for_checkpoints_timeout",
+		"routing", "search_pipeline", "search_type",
 	}, name)
 }
 

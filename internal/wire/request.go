@@ -62,7 +62,7 @@ func EndToEnd(header http.Header) http.Header {
 }
 
 // trustedLength is how much memory a Content-Length may reserve before its bytes have come.
-const trustedLength = 1 << 20
+const trustedLength = 64 << 10
 
 // ReadBody returns r's body, inflated, and leaves r ready to be sent on with the bytes that it
 // came with. A body of more than limit bytes, before or after inflating, is a 413.
