@@ -24,7 +24,7 @@ archives:
         formats: [zip]
     files:
       - LICENSE
-      - README.md
+      - README*
       - histoproxy.example.yaml
       - docs/*
 
