@@ -153,8 +153,8 @@ func (p *Proxy) authorise(ctx context.Context, job *async.Job, caller http.Heade
 		}
 	}
 	_, err := p.call(ctx, call{
-		method: http.MethodPost, path: pathOf(job.Request.Index, "_search"), params: params, header: caller,
-		body: []byte(`{"size":0,"query":{"match_none":{}}}`),
+		method: http.MethodPost, path: route{index: job.Request.Index, endpoint: "_search"}.path(), params: params,
+		header: caller, body: []byte(`{"size":0,"query":{"match_none":{}}}`),
 	})
 	return err
 }

@@ -49,6 +49,9 @@ func (e *embedded) relay(x *exchange) error {
 	}
 	req := x.req.Clone(x.req.Context())
 	req.URL.RawQuery = x.params.Encode()
+	if x.route.endpoint != "" {
+		req.URL.Path, req.URL.RawPath = unescape(x.route.path()), x.route.path()
+	}
 	wire.DropVendorTypes(req.Header)
 	if format := wire.ResponseFormat(x.params, req.Header); format != xcontent.JSON {
 		return onlyJSON(format)

@@ -76,6 +76,7 @@ func TestTheStoreFollowsTheConventionsOnEveryRoute(t *testing.T) {
 	assert.Equal(t, "Elasticsearch", got.header.Get("X-Elastic-Product"))
 
 	assert.Equal(t, http.StatusOK, p.send("HEAD /i", "").status)
+	assert.Equal(t, "[404]", p.send("POST /_msearch?index=none", lines("{}", "{}"), asJSON).get("responses.#.status").Raw)
 	assert.Contains(t, p.send("GET /_cat/indices?pretty", "").header.Get("Content-Type"), "text/plain")
 	assert.Equal(t, p.address, p.send("GET /_nodes/_all/http", "").get("nodes.*.http.publish_address").Str)
 	assertRefused(t, p.send("GET /none/_search?filter_path=hits", ""), http.StatusNotFound, "none")

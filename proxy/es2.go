@@ -8,7 +8,7 @@ import (
 
 // count translates an Elasticsearch 2.x client's _count, and relays any other.
 func (p *Proxy) count(x *exchange) error {
-	if !x.rules.MayApply(x.route.index, x.req.Header) {
+	if x.rules == nil || x.parseParams() != nil || !x.rules.MayApply(x.route.index, x.req.Header) {
 		return p.upstream.relay(x)
 	}
 	in, err := p.readInput(x)
@@ -32,7 +32,7 @@ func (p *Proxy) count(x *exchange) error {
 		return p.upstream.relay(x)
 	}
 	answer, err := p.call(x.req.Context(), call{
-		method: http.MethodPost, path: pathOf(res.Index, "_count"), params: res.Params, header: x.caller(), body: res.Body,
+		method: http.MethodPost, path: route{index: res.Index, endpoint: "_count"}.path(), params: res.Params, header: x.caller(), body: res.Body,
 	})
 	if err == nil {
 		x.reply(http.StatusOK, answer.Header, answer.Body)

@@ -46,9 +46,15 @@ type exchange struct {
 }
 
 func (x *exchange) parseParams() (err error) {
-	if x.params, err = wire.Params(x.req.URL.RawQuery); err == nil {
-		x.shape, err = wire.TakeShape(x.params)
+	if x.params, err = wire.Params(x.req.URL.RawQuery); err != nil {
+		return err
 	}
+	if x.route.endpoint != "" {
+		// Elasticsearch takes the target from the query too, if the path has none.
+		x.route.index = cmp.Or(x.route.index, x.params.Get("index"))
+		x.params.Del("index")
+	}
+	x.shape, err = wire.TakeShape(x.params)
 	return err
 }
 

@@ -39,8 +39,8 @@ func (p *Proxy) readInput(x *exchange) (input, error) {
 		x.params.Del("source_content_type")
 	}
 	switch answer := wire.ResponseFormat(x.params, x.req.Header); {
-	case x.route.relayOnly != "":
-		in.obstacle = fmt.Sprintf("the endpoint [%s]", x.route.relayOnly)
+	case x.route.kind == routeRelayedSearch || x.route.kind == routeRelayedMultiSearch:
+		in.obstacle = fmt.Sprintf("the endpoint [%s]", x.route.endpoint)
 	case in.format != xcontent.JSON && in.format != "":
 		in.obstacle = fmt.Sprintf("a %s body", in.format)
 	case answer != xcontent.JSON:

@@ -14,7 +14,6 @@ import (
 
 	"github.com/histoproxy/histoproxy/internal/apierr"
 	"github.com/histoproxy/histoproxy/internal/msearch"
-	"github.com/histoproxy/histoproxy/internal/pool"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/wire"
 	"github.com/histoproxy/histoproxy/internal/xcontent"
@@ -139,7 +138,7 @@ func (p *Proxy) prepareItem(x *exchange, in input, line msearch.Item) (task, err
 // runItems answers the proxy's own items side by side, and the backend's in one call.
 func (p *Proxy) runItems(x *exchange, items []*item, width int) error {
 	caller := x.caller()
-	batch := call{method: http.MethodPost, path: pool.RawPath(x.req.URL), params: x.params, header: caller, bodyType: wire.NDJSON}
+	batch := call{method: http.MethodPost, path: x.route.path(), params: x.params, header: caller, bodyType: wire.NDJSON}
 	group, ctx := errgroup.WithContext(x.req.Context())
 	group.SetLimit(width)
 	if relayed := slices.DeleteFunc(slices.Clone(items), (*item).withheld); len(relayed) > 0 {

@@ -108,7 +108,7 @@ func (p *Proxy) serve(x *exchange) error {
 	switch x.route.kind {
 	case routeSearch, routeTemplate, routeRelayedSearch:
 		return p.search(x)
-	case routeMultiSearch, routeMultiTemplate:
+	case routeMultiSearch, routeMultiTemplate, routeRelayedMultiSearch:
 		return p.multiSearch(x)
 	case routeAsync:
 		return p.submit(x)

@@ -23,13 +23,15 @@ const (
 	routeAsync         routeKind = "async_search"
 	routeAsyncResult   routeKind = "async_search_result"
 	routeAsyncStatus   routeKind = "async_search_status"
-	// routeRelayedSearch takes a search's body, but only the backend can answer it.
-	routeRelayedSearch routeKind = "other_search"
-	routeCount         routeKind = "count"
-	routeScroll        routeKind = "scroll"
-	routeNodes         routeKind = "nodes"
-	routeXapiand       routeKind = "xapiand"
-	routeIoTDB         routeKind = "iotdb"
+	// These two take the body of a search, or of several, but only the backend can answer them.
+	routeRelayedSearch      routeKind = "other_search"
+	routeRelayedMultiSearch routeKind = "other_msearch"
+
+	routeCount   routeKind = "count"
+	routeScroll  routeKind = "scroll"
+	routeNodes   routeKind = "nodes"
+	routeXapiand routeKind = "xapiand"
+	routeIoTDB   routeKind = "iotdb"
 )
 
 // route is what a request's method and path say. Its strings have percent-escapes decoded.
@@ -39,8 +41,19 @@ type route struct {
 	index, docType string
 	// id is the scroll, the async search, or the page under /_histoproxy/.
 	id string
-	// relayOnly names an endpoint that the proxy cannot answer in the backend's place.
-	relayOnly string
+	// endpoint is the rest of the path of a search or a count, such as "_msearch/template".
+	endpoint string
+}
+
+// path returns the escaped path of a search or a count.
+func (r route) path() string {
+	path := "/"
+	for _, segment := range []string{r.index, r.docType} {
+		if segment != "" {
+			path += url.PathEscape(segment) + "/"
+		}
+	}
+	return path + r.endpoint
 }
 
 // routeOf splits the path as Elasticsearch does, so that no spelling of a search gets past the
@@ -54,7 +67,8 @@ func routeOf(r *http.Request) route {
 		return route{kind: routeOther}
 	}
 	for i := range min(len(path), 3) {
-		found := endpointRoute(r.Method, path[i:])
+		endpoint := strings.Join(path[i:], "/")
+		found := route{kind: endpointKind(r.Method, endpoint), endpoint: endpoint}
 		if found.kind == routeOther {
 			continue
 		}
@@ -99,7 +113,7 @@ func fixedRoute(method string, path []string) (route, bool) {
 	case len(path) == 2 && unescape(last) == ":search":
 		return route{kind: routeXapiand, index: unescape(path[0])}, true
 	case method == http.MethodPost && (is("_plugins", "_asynchronous_search") || is("_opendistro", "_asynchronous_search")):
-		return route{kind: routeRelayedSearch, relayOnly: last}, true
+		return route{kind: routeRelayedSearch, endpoint: strings.Join(path, "/")}, true
 	}
 	return route{}, false
 }
@@ -108,28 +122,29 @@ func isNodesInfo(path []string) bool {
 	return !slices.ContainsFunc(path, func(s string) bool { return s == "stats" || s == "usage" || strings.HasSuffix(s, "threads") })
 }
 
-// endpointRoute knows the paths that may follow an index.
-func endpointRoute(method string, path []string) route {
-	is := func(segments ...string) bool { return slices.Equal(path, segments) }
-	switch {
-	case is("_search"):
-		return route{kind: routeSearch}
-	case is("_msearch"):
-		return route{kind: routeMultiSearch}
-	case is("_search", "template"):
-		return route{kind: routeTemplate}
-	case is("_msearch", "template"):
-		return route{kind: routeMultiTemplate}
-	case is("_count"):
-		return route{kind: routeCount}
-	case is("_async_search") && method == http.MethodPost:
-		return route{kind: routeAsync}
-	case is("_rollup_search"), is("_fleet", "_fleet_search"):
-		return route{kind: routeRelayedSearch, relayOnly: path[len(path)-1]}
-	case is("_fleet", "_fleet_msearch"):
-		return route{kind: routeMultiSearch, relayOnly: path[1]}
+// endpointKind knows the paths that may follow an index.
+func endpointKind(method, endpoint string) routeKind {
+	switch endpoint {
+	case "_search":
+		return routeSearch
+	case "_msearch":
+		return routeMultiSearch
+	case "_search/template":
+		return routeTemplate
+	case "_msearch/template":
+		return routeMultiTemplate
+	case "_count":
+		return routeCount
+	case "_rollup_search", "_fleet/_fleet_search":
+		return routeRelayedSearch
+	case "_fleet/_fleet_msearch":
+		return routeRelayedMultiSearch
+	case "_async_search":
+		if method == http.MethodPost {
+			return routeAsync
+		}
 	}
-	return route{kind: routeOther}
+	return routeOther
 }
 
 func unescape(segment string) string {

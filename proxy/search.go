@@ -31,9 +31,6 @@ func (p *Proxy) readTask(x *exchange) (task, error) {
 		return task{}, err
 	}
 	req := rewrite.Request{Index: x.route.index, Type: x.route.docType, Params: x.params, Body: in.text}
-	if x.route.kind == routeRelayedSearch && req.Index == "" {
-		req.Index = x.params.Get("index")
-	}
 	t, err := p.prepare(x.req.Context(), x, in, req)
 	x.noteRules(t.Applied)
 	return t, err

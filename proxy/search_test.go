@@ -29,6 +29,17 @@ func TestNoSpellingOfASearchGetsPastTheRules(t *testing.T) {
 	assert.Len(t, backend.requests(), 1, "only the template was rendered")
 }
 
+func TestATargetInTheQueryCountsUnlessThePathHasOne(t *testing.T) {
+	backend := newStandIn(t, echoingItems)
+	p := backend.front(t, proxy.Options{Rules: rules(t, renaming)})
+	assertRefused(t, p.send("GET /_search?index=secret", ""), http.StatusBadRequest, "no entry")
+	assertRefused(t, p.send("POST /_plugins/_asynchronous_search?index=secret", ""), http.StatusBadRequest, "no entry")
+	p.send("POST /old/_search?index=secret", "{}", asJSON)
+	assert.Equal(t, "/new/_search", backend.last().target)
+	p.send("POST /_msearch?index=i", lines("", `{"size":1}`, `{"index":"secret"}`, "{}"), asJSON)
+	assert.Equal(t, "/i/_msearch", backend.last().target)
+}
+
 func TestARewrittenSearchIsShapedByTheProxyAndKeepsTheBackendsHeaders(t *testing.T) {
 	backend := newStandIn(t, func(w http.ResponseWriter, _ *http.Request, _ string) {
 		w.Header().Set("Warning", "299 old")

@@ -74,11 +74,3 @@ func (p *Proxy) call(ctx context.Context, c call) (search.Response, error) {
 	}
 	return search.Response{Header: resp.Header, Body: body}, nil
 }
-
-// pathOf returns the escaped path of an endpoint, on an index if one is given.
-func pathOf(index, endpoint string) string {
-	if index == "" {
-		return "/" + endpoint
-	}
-	return "/" + url.PathEscape(index) + "/" + endpoint
-}
