@@ -88,12 +88,14 @@ func (t *translator) ranges(owner string, body gjson.Result, children aggregatio
 	}
 	read := func(result gjson.Result) (string, error) {
 		position := func(bucket gjson.Result) int { return int(bucket.Get("key").Int()) }
-		buckets := slices.DeleteFunc(dialect.Buckets(result), func(b gjson.Result) bool { return position(b) < 0 || position(b) >= len(keys) })
+		buckets := slices.DeleteFunc(dialect.Buckets(result.Get("ranges")), func(b gjson.Result) bool { return position(b) < 0 || position(b) >= len(keys) })
 		slices.SortFunc(buckets, func(a, b gjson.Result) int { return position(a) - position(b) })
 		return list.read(buckets, func(bucket gjson.Result) string { return keys[position(bucket)] })
 	}
 	request := onField("range", field, rawjson.Object{}.With("ranges", rawjson.Array(requests...)))
-	return aggregation{request: request, children: children, read: read}, o.err
+	// OpenSearch 2.19 miscounts a range without a parent, if another is on a field of another width.
+	parent := rawjson.Object{}.With("filter", matchAll).With("aggs", rawjson.Wrap("ranges", children.addTo(request).String()))
+	return aggregation{request: parent, read: read}, o.err
 }
 
 // values translates _values, and _terms too: they differ only on text, where _terms means words.
