@@ -6,8 +6,7 @@ builds:
   - main: ./cmd/histoproxy
     env: [CGO_ENABLED=0]
     flags: [-trimpath]
-    # The go command itself stamps the binary with the tag or the commit.
-    ldflags: [-s -w]
+    ldflags: ["-s -w -X main.release=v{{ .Version }}"]
     mod_timestamp: "{{ .CommitTimestamp }}"
     targets:
       - linux_amd64

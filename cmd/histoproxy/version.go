@@ -1,12 +1,16 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 )
+
+// release is set by the linker when GoReleaser builds the binary.
+var release string
 
 func newVersionCommand() *cobra.Command {
 	return &cobra.Command{
@@ -22,11 +26,11 @@ func newVersionCommand() *cobra.Command {
 	}
 }
 
-// version names this build. The go command stamps it with the tag or the commit that it built.
+// version names this build: by its release, else by the tag or commit that the go command saw.
 func version() string {
-	name := "(devel)"
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		name = info.Main.Version
+	var stamped string
+	if info, ok := debug.ReadBuildInfo(); ok {
+		stamped = info.Main.Version
 	}
-	return fmt.Sprintf("%s %s %s/%s", name, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return fmt.Sprintf("%s %s %s/%s", cmp.Or(release, stamped, "(devel)"), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
