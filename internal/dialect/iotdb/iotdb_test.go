@@ -17,6 +17,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/dialect"
 	"github.com/histoproxy/histoproxy/internal/dialect/dialecttest"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/seeded"
 )
 
 func device() *dialecttest.Searcher {
@@ -50,7 +51,7 @@ func TestAskedBinsAreOrdinaryAndGiveTheSameRows(t *testing.T) {
 		0, tiny, -tiny, 2 * tiny, 0x1p-1022, 0x1p-1021, math.Nextafter(0x1p-1021, 0), -1, math.Nextafter(2, 0), 2, math.Nextafter(2, 3), math.MaxFloat64, -math.MaxFloat64,
 	}))
 	bound := rapid.OneOf(finite, rapid.SampledFrom([]float64{math.Inf(-1), math.Inf(1)}))
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		x := bound.Draw(t, "x")
 		y := rapid.OneOf(bound, rapid.Just(x)).Draw(t, "y")
 		b := bins{min: min(x, y), max: max(x, y), count: rapid.IntRange(1, 5).Draw(t, "count")}

@@ -138,7 +138,7 @@ func (t *translator) filter(body gjson.Result, children aggregations) (aggregati
 		}
 		queries = append(queries, query)
 	}
-	query, err := join("_or", queries...)
+	query, err := t.join("_or", queries...)
 	read := func(result gjson.Result) (string, error) {
 		bucket, err := children.read(docCount(result), result)
 		return bucket.String(), err

@@ -1,6 +1,7 @@
 package xapiand
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 
@@ -14,10 +15,18 @@ import (
 const (
 	matchAll  = `{"match_all":{}}`
 	matchNone = `{"match_none":{}}`
-	// maxXorBytes bounds the translation of an _xor, which repeats its operands and so doubles
-	// with each level of nesting.
-	maxXorBytes = 1 << 18
+	// maxQueryBytes bounds a call's translated queries, which can be far larger than the call:
+	// each value repeats its field's path, and an _xor doubles with each level of nesting.
+	maxQueryBytes = 4 << 20
 )
+
+// spend counts bytes against maxQueryBytes.
+func (t *translator) spend(bytes int) error {
+	if t.spent += bytes; t.spent > maxQueryBytes {
+		return apierr.BadRequest("the query is too large: its translation passes %d bytes", maxQueryBytes)
+	}
+	return nil
+}
 
 func (t *translator) topQuery(query gjson.Result) (string, error) {
 	if !query.Exists() {
@@ -32,13 +41,16 @@ func (t *translator) operator(op, field string, value gjson.Result) (string, err
 	if err != nil {
 		return "", err
 	}
-	return join(op, operands...)
+	return t.join(op, operands...)
 }
 
 func (t *translator) operands(field string, value gjson.Result) ([]string, error) {
+	if err := t.spend(len(field)); err != nil {
+		return nil, err
+	}
 	if !value.IsObject() && !value.IsArray() {
 		query, err := t.leaf(field, value)
-		return []string{query}, err
+		return []string{query}, cmp.Or(err, t.spend(len(query)))
 	}
 	var all []string
 	var err error
@@ -62,7 +74,7 @@ func (t *translator) operands(field string, value gjson.Result) ([]string, error
 	return all, err
 }
 
-func join(op string, operands ...string) (string, error) {
+func (t *translator) join(op string, operands ...string) (string, error) {
 	switch {
 	case len(operands) == 0 && (op == "_or" || op == "_xor"):
 		return matchNone, nil
@@ -75,7 +87,7 @@ func join(op string, operands ...string) (string, error) {
 	case op == "_or":
 		return dialect.Bool("should", operands...), nil
 	case op == "_xor":
-		return xor(operands)
+		return t.xor(operands)
 	case op == "_and_maybe":
 		return boolWith(operands[0], "should", operands[1:]...), nil
 	}
@@ -83,22 +95,19 @@ func join(op string, operands ...string) (string, error) {
 }
 
 // xor matches the documents that match an odd number of the operands.
-func xor(operands []string) (string, error) {
+func (t *translator) xor(operands []string) (string, error) {
 	if len(operands) == 1 {
 		return operands[0], nil
 	}
-	a, err := xor(operands[:len(operands)/2])
+	a, err := t.xor(operands[:len(operands)/2])
 	if err != nil {
 		return "", err
 	}
-	b, err := xor(operands[len(operands)/2:])
+	b, err := t.xor(operands[len(operands)/2:])
 	if err != nil {
 		return "", err
 	}
-	if 2*(len(a)+len(b)) > maxXorBytes {
-		return "", apierr.BadRequest("'_xor' has too many operands, or is nested too deeply: its translation passes %d bytes", maxXorBytes)
-	}
-	return dialect.Bool("should", boolWith(a, "must_not", b), boolWith(b, "must_not", a)), nil
+	return dialect.Bool("should", boolWith(a, "must_not", b), boolWith(b, "must_not", a)), t.spend(len(a) + len(b))
 }
 
 func boolWith(must, occur string, clauses ...string) string {

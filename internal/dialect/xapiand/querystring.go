@@ -27,6 +27,9 @@ type queryParser struct {
 }
 
 func (t *translator) queryString(text string) (string, error) {
+	if err := t.spend(len(text)); err != nil {
+		return "", err
+	}
 	p := &queryParser{translator: t, text: text, tokens: tokenPattern.FindAllString(text, -1)}
 	if len(p.tokens) == 0 {
 		return matchAll, nil
@@ -70,7 +73,7 @@ func (p *queryParser) chain(keyword, op string, operand func() (string, error)) 
 			}
 			operands = append(operands, query)
 		}
-		return join(op, operands...)
+		return p.join(op, operands...)
 	}
 }
 

@@ -31,6 +31,8 @@ type translator struct {
 	fields dialect.Fields
 	// names collects the fields that were asked about.
 	names []string
+	// spent is the size of the queries so far.
+	spent int
 }
 
 func (t *translator) kind(field string) dialect.Kind {

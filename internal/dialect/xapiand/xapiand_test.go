@@ -20,6 +20,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/dialect"
 	"github.com/histoproxy/histoproxy/internal/dialect/dialecttest"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/seeded"
 )
 
 func shop(answer string) *dialecttest.Searcher {
@@ -67,11 +68,11 @@ func TestIncompleteAnswersAreRefused(t *testing.T) {
 	}
 }
 
-func TestHostileQueriesAreBounded(t *testing.T) {
-	for query, cause := range map[string]string{
-		strings.Repeat(`{"_xor":[{"qty":1},`, 60) + `{"qty":2}` + strings.Repeat("]}", 60): "nested too deeply",
-		rawjson.Quote(strings.Repeat("(", 100_000)):                                        "nested more than",
-	} {
+func TestHugeQueriesAreRefused(t *testing.T) {
+	doubling := strings.Repeat(`{"_xor":[{"qty":1},`, 60) + `{"qty":2}` + strings.Repeat("]}", 60)
+	repeating := rawjson.Wrap(strings.Repeat("a", 100_000), "["+strings.Repeat("1,", 100_000)+"1]")
+	deep := rawjson.Quote(strings.Repeat("(", 10_000))
+	for query, cause := range map[string]string{doubling: "too large", repeating: "too large", deep: "nested more than"} {
 		reply := Answer(t.Context(), shop("{}"), dialect.Call{Body: []byte(rawjson.Wrap("_query", query))})
 		assert.Equal(t, http.StatusBadRequest, reply.Status)
 		assert.Contains(t, string(reply.Body), cause)
@@ -85,7 +86,7 @@ func TestFloatText(t *testing.T) {
 	} {
 		assert.Equal(t, want, floatText(v))
 	}
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		v := rapid.Float64().Draw(t, "v")
 		back, err := strconv.ParseFloat(floatText(v), 64)
 		require.NoError(t, err)
@@ -94,7 +95,7 @@ func TestFloatText(t *testing.T) {
 }
 
 func TestMedianAgreesWithSorting(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		var runs []run
 		var values []float64
 		for value, count := range rapid.SliceOfN(rapid.IntRange(1, 4), 1, 6).Draw(t, "counts") {
