@@ -21,6 +21,8 @@ type Cluster struct {
 	// Values, unless nil, fetches one field of all the documents. It is the last resort for
 	// the edges of quantiles.
 	Values func(field string) Scan
+	// CanScan says that the caller can act on ErrNeedsValues, which is then also the answer where a scan would be faster.
+	CanScan bool
 	// Snapshot says that all calls see the same documents.
 	Snapshot bool
 }

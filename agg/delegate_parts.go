@@ -18,6 +18,8 @@ const (
 	denseBuckets, denseRepeatedBuckets = 8192, 200
 	// rangesPerSearch keeps a survey well within a cluster's default limit on buckets.
 	rangesPerSearch = 16_384
+	// queriesWorthAScan is how many filters cost a cluster as much, for each document, as fetching it.
+	queriesWorthAScan = 512
 	// exactDouble is the size from which a double no longer tells integers apart.
 	exactDouble = 1 << 53
 )
@@ -45,6 +47,9 @@ func (p *pushed) chooseParts() error {
 	if grid, ok := h.binning.(binning.Grid); ok && !h.tails && len(buckets) > 0 && p.agrees(grid.Native(), buckets) {
 		p.native, p.parts = new(grid.Native()), buckets
 		return nil
+	}
+	if p.cluster.CanScan && len(buckets) > queriesWorthAScan && !p.fitDoubles(buckets, p.standIn) {
+		return illegal("%s would take %d queries", p.node.describe(), len(buckets)).unless(ErrNeedsValues)
 	}
 	// Even a snapshot gets guards where it can, since a query with "now" moves over it.
 	if p.parts = withGuards(buckets, p.windowCodes()); len(p.parts)-len(buckets) <= denseBuckets {
@@ -232,29 +237,41 @@ func (p *pushed) beyondDoubles(codes binning.Span) bool {
 	return d.Whole() && max(math.Abs(d.Float64(codes.First)), math.Abs(d.Float64(codes.Last))) >= exactDouble-1
 }
 
+// bounds returns a part as a range: from its first value up to the next part's. An open end is infinite.
+func (p *pushed) bounds(part rangePart) (from, to float64) {
+	d := p.domain()
+	from, to = math.Inf(-1), math.Inf(1)
+	if part.codes.First > d.Codes().First {
+		from = d.Float64(part.codes.First)
+	}
+	if part.codes.Last < d.Codes().Last {
+		to = d.Float64(part.codes.Last + 1)
+	}
+	return from, to
+}
+
+// fitDoubles reports whether a range aggregation can count the parts. It takes its bounds
+// as doubles, and OpenSearch misreads an unsigned_long in one.
+func (p *pushed) fitDoubles(parts []rangePart, standIn *int64) bool {
+	if p.domain() == binning.Unsigned || standIn != nil && p.beyondDoubles(binning.Span{First: *standIn, Last: *standIn}) {
+		return false
+	}
+	rounded := func(edge float64) bool { return finite(edge) && math.Abs(edge) >= exactDouble }
+	return !p.domain().Whole() || !slices.ContainsFunc(parts, func(part rangePart) bool {
+		from, to := p.bounds(part)
+		return rounded(from) || rounded(to)
+	})
+}
+
 // defineParts returns an aggregation with a bucket for each part, in order.
 func (p *pushed) defineParts(parts []rangePart, standIn *int64, children rawjson.Object) string {
-	d, all := p.domain(), p.domain().Codes()
-	list := make([]string, len(parts))
-	// A range takes its bounds as doubles, and OpenSearch misreads an unsigned_long in one.
-	exact := d != binning.Unsigned && (standIn == nil || !p.beyondDoubles(binning.Span{First: *standIn, Last: *standIn}))
-	for i, part := range parts {
-		from, to := math.Inf(-1), math.Inf(1)
-		if part.codes.First > all.First {
-			from = d.Float64(part.codes.First)
+	d, list := p.domain(), make([]string, len(parts))
+	if p.fitDoubles(parts, standIn) {
+		for i, part := range parts {
+			list[i] = rangeBounds(p.bounds(part))
 		}
-		if part.codes.Last < all.Last {
-			to = d.Float64(part.codes.Last + 1)
-		}
-		for _, edge := range []float64{from, to} {
-			exact = exact && (!d.Whole() || !finite(edge) || math.Abs(edge) < exactDouble)
-		}
-		list[i] = rangeBounds(from, to)
-	}
-	if exact {
 		return define("range", p.valuesWith(standIn).With("ranges", rawjson.Array(list...)), children)
 	}
-
 	field := p.node.source.field
 	for i, part := range parts {
 		limits := rawjson.Object{}.With("gte", d.Number(part.codes.First).String()).With("lte", d.Number(part.codes.Last).String())

@@ -34,6 +34,8 @@ type job struct {
 	// stamp is what is known of the data: its mapping always, and the rest if probed is set.
 	stamp  cache.Stamp
 	probed bool
+	// canScan says that a scan is still to be tried if a pushdown cannot answer.
+	canScan bool
 
 	plan         search.Plan
 	aggregations string
@@ -73,11 +75,10 @@ func (j *job) run(ctx context.Context) error {
 	default:
 		return j.pushDownOrScan(ctx)
 	}
-	// The backend may refuse a scan, for a limit of its own, and yet aggregate.
-	if errors.Is(err, agg.ErrNeedsCluster) || errors.Is(err, errBusy) || backend.Refused(err, http.StatusBadRequest, http.StatusForbidden) {
-		return j.pushDown(ctx)
+	if errors.Is(err, errBusy) {
+		return j.pushDownOrScan(ctx)
 	}
-	return err
+	return j.orPushDown(ctx, err)
 }
 
 func (j *job) runEmbedded(ctx context.Context) error {

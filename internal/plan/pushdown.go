@@ -15,9 +15,10 @@ import (
 // pushDownOrScan is for a request that could also be answered from raw values.
 func (j *job) pushDownOrScan(ctx context.Context) error {
 	started := time.Now()
+	j.canScan = true
 	err := j.delegate(ctx)
 	if errors.Is(err, agg.ErrNeedsValues) || errors.Is(err, agg.ErrNeedsSnapshot) {
-		return j.scan(ctx, true)
+		return j.orPushDown(ctx, j.scan(ctx, true))
 	}
 	if err == nil && j.source != search.SourceBackend {
 		j.spend(time.Since(started))
@@ -25,8 +26,18 @@ func (j *job) pushDownOrScan(ctx context.Context) error {
 	return err
 }
 
+// orPushDown is given the outcome of bucketing in the proxy, and pushes down if that may do better.
+// A backend may refuse a scan, for a limit of its own, and yet aggregate.
+func (j *job) orPushDown(ctx context.Context, err error) error {
+	if errors.Is(err, agg.ErrNeedsCluster) || backend.Refused(err, http.StatusBadRequest, http.StatusForbidden) {
+		return j.pushDown(ctx)
+	}
+	return err
+}
+
 // pushDown is for a request that only the backend can count.
 func (j *job) pushDown(ctx context.Context) error {
+	j.canScan = false
 	err := j.delegate(ctx)
 	if mistake, ok := errors.AsType[*agg.Error](err); ok && errors.Is(err, agg.ErrNeedsValues) && j.obstacle() != "" {
 		return &agg.Error{Type: mistake.Type, Reason: mistake.Reason + "; but only the backend can evaluate " + j.obstacle()}
@@ -71,7 +82,7 @@ func (j *job) delegateTo(ctx context.Context, scope backend.Scope, withRest bool
 		j.documents = &documents
 		return aggregations, err
 	}
-	cluster := agg.Cluster{Survey: survey, Count: count, Snapshot: scope.Snapshot()}
+	cluster := agg.Cluster{Survey: survey, Count: count, CanScan: j.canScan, Snapshot: scope.Snapshot()}
 	if j.request.NeedsCluster() != "" && j.scope.Obstacle() == "" {
 		cluster.Values = func(field string) agg.Scan { return j.fetchOne(ctx, scope, field) }
 	}
