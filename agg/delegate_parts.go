@@ -270,7 +270,7 @@ func (p *pushed) defineParts(parts []rangePart, standIn *int64, children rawjson
 		for i, part := range parts {
 			list[i] = rangeBounds(p.bounds(part))
 		}
-		return define("range", p.valuesWith(standIn).With("ranges", rawjson.Array(list...)), children)
+		return define("range", p.valuesWith(standIn).With("ranges", rawjson.Array(list...)), p.withoutShortcut(children))
 	}
 	field := p.node.source.field
 	for i, part := range parts {

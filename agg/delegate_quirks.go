@@ -8,6 +8,9 @@ import (
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
+// unmappedField is a name that no index is expected to map.
+const unmappedField = "histoproxy_unmapped"
+
 // askedAsStats reports whether a min is read off stats. On an index that lacks its field,
 // OpenSearch 2.19 lets a min end the collecting of its parent, whose buckets then go missing.
 // It must stay a min where the cluster itself may refer to it.
@@ -23,6 +26,16 @@ func (n *node) askedAsStats() bool {
 		}
 	}
 	return true
+}
+
+// withoutShortcut returns the children for a range aggregation. OpenSearch 2.19 counts one that
+// has none from its index, with a comparator that fields of different widths share and corrupt.
+// A child that does nothing keeps it from that.
+func (p *pushed) withoutShortcut(children rawjson.Object) rawjson.Object {
+	if len(children) > 0 || !p.node.source.mapping.OpenSearch {
+		return children
+	}
+	return children.With(helperPrefix+"idle", `{"value_count":{"field":"`+unmappedField+`"}}`)
 }
 
 // withKey returns the text of the path with another metric at its end.
@@ -51,7 +64,7 @@ func (o order) request(n *node, body, children rawjson.Object) (newBody, newChil
 		if err == nil && c.descending && target.canBeNaN(c.path.steps[len(c.path.steps)-1].key) {
 			// The maximum of an unmapped field is 1 in a bucket with a document, and -Inf in one without.
 			name := helperPrefix + "valued" + integer(int64(i))
-			helper, path := `{"max":{"field":"histoproxy_unmapped","missing":1}}`, name
+			helper, path := `{"max":{"field":"`+unmappedField+`","missing":1}}`, name
 			wrap := func(kind string, body rawjson.Object) {
 				helper, path = define(kind, body, rawjson.Object{{Name: name, Raw: helper}}), name+">"+path
 			}
