@@ -18,7 +18,7 @@ const tolerance = 1e-10
 
 // Compare reports the first difference between two JSON answers. Keys, counts, minima and maxima
 // must be the same number, spelled the same: 50 is not 50.0. Sums, and what derives from them,
-// may differ in their last digits. The order of members counts only among buckets.
+// may differ in their last digits. The order of members counts only among a keyed histogram's buckets.
 func Compare(want, got string) error {
 	return comparison{spelling: true}.values("", gjson.Parse(want), gjson.Parse(got))
 }
@@ -58,8 +58,7 @@ func (c comparison) values(path string, want, got gjson.Result) error {
 }
 
 func (c comparison) objects(path string, want, got rawjson.Object) error {
-	keyed := strings.HasSuffix(path, ".buckets")
-	if !keyed {
+	if keyed := strings.HasSuffix(path, ".buckets") && len(want) > 0 && want[0].Value().Get("key").Exists(); !keyed {
 		want, got = normalized(want), normalized(got)
 	}
 	if !slices.Equal(names(want), names(got)) {

@@ -21,7 +21,7 @@ func TestCompare(t *testing.T) {
 		{`{"sum":0.3}`, `{"sum":0.3001}`, false, false},
 		{`{"value":null}`, `{"value":0.0}`, false, false},
 		{`{"value":1.0,"value_as_string":"1"}`, `{"value":1.0,"value_as_string":"2"}`, false, false},
-		{`{"buckets":{"a":{},"b":{}}}`, `{"buckets":{"b":{},"a":{}}}`, false, false},
+		{`{"buckets":{"1":{"key":1},"2":{"key":2}}}`, `{"buckets":{"2":{"key":2},"1":{"key":1}}}`, false, false},
 		{`{"a":1}`, `{"a":1,"b":2}`, false, false},
 		{`[1]`, `[1,1]`, false, false},
 		{``, ``, false, false},
