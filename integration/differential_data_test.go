@@ -65,7 +65,8 @@ func diffFields() []diffField {
 			draw: func(d dice) string { return d.fraction(-3, 7, 1) }},
 		{name: "stock", kind: "long", always: true, single: true, exactSums: true, intervals: "33.3 64 100 250",
 			draw: func(d dice) string { return d.pick(d.fraction(0, 1000, 1), d.word("0 1 9 10 64 99 100 1000")) }},
-		{name: "big", kind: "long", intervals: "2 3 4 10",
+		// With less, a key may not advance, and a server then fills gaps until it runs out of memory.
+		{name: "big", kind: "long", intervals: "4 6 10",
 			draw: func(d dice) string { return strconv.Itoa(1<<53 + d.between(-12, 24)) }},
 		{name: "wide", kind: "double", single: true, sparse: true, intervals: "0.001 1 7 1000",
 			draw: func(d dice) string { return fmt.Sprintf("%de%d", d.between(-3, 10), d.between(-6, 11)) }},

@@ -57,6 +57,9 @@ func (g oracleRequests) histogram(depth int) *diffNode {
 		}
 	}
 	field := g.data.field(g.word(fields))
+	if field.name == "big" {
+		field.intervals = "1 2 3 10"
+	}
 	node := newDiffNode("histogram", field)
 	if kind == "exact" {
 		g.interval(node, field, depth)

@@ -113,7 +113,10 @@ func relax(elements []element, strict bool) {
 			e.minDigits, e.maxDigits = 1, 9
 		case e.letter == 'X':
 			e.anyOffset = true
-		case e.letter == 'u' && !strict:
+		case e.letter == 'u' && strict:
+			// Were longer years read, -86400000 would be one instead of milliseconds.
+			e.maxDigits = 4
+		case e.letter == 'u':
 			e.minDigits, e.maxDigits, e.anySign = 1, 9, true
 		case !strict:
 			e.minDigits = 1

@@ -104,7 +104,7 @@ func FuzzDateFormat(f *testing.F) {
 		if _, err := format.Parse(text); err != nil {
 			require.ErrorContains(t, err, text)
 		}
-		if pattern == "" || pattern == "epoch_second" {
+		if year := time.UnixMilli(millis).UTC().Year(); pattern == "" && year >= -9999 && year <= 9999 || pattern == "epoch_second" {
 			got, err := format.Parse(printed)
 			require.NoError(t, err)
 			require.Equal(t, millis, got)
