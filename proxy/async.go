@@ -23,16 +23,8 @@ const (
 	defaultKeepAlive = 5 * 24 * time.Hour
 )
 
-// submit starts an async search: in the proxy if it is the proxy's to answer, else on the backend.
-func (p *Proxy) submit(x *exchange) error {
-	t, err := p.readTask(x)
-	if err != nil {
-		return err
-	}
-	if !t.own {
-		x.plans = t.relayedPlans()
-		return p.upstream.relay(x)
-	}
+// submit starts an async search that is the proxy's to answer.
+func (p *Proxy) submit(x *exchange, t task) error {
 	wait, keepAlive, err := takeTimes(t.Params, defaultAsyncWait, defaultKeepAlive)
 	if err != nil {
 		return err

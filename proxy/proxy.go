@@ -106,12 +106,10 @@ func (p *Proxy) serve(x *exchange) error {
 	}
 	p.upstream.negotiate(x)
 	switch x.route.kind {
-	case routeSearch, routeTemplate, routeRelayedSearch:
+	case routeSearch, routeTemplate, routeAsync, routeRelayedSearch:
 		return p.search(x)
 	case routeMultiSearch, routeMultiTemplate, routeRelayedMultiSearch:
 		return p.multiSearch(x)
-	case routeAsync:
-		return p.submit(x)
 	case routeAsyncResult, routeAsyncStatus:
 		return p.poll(x)
 	case routeCount:

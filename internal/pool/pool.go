@@ -5,6 +5,7 @@
 package pool
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -45,6 +46,7 @@ type Pool struct {
 	nodes     []*elastictransport.Connection
 	live      elastictransport.ConnectionPool
 	transport *http.Transport
+	inline    map[*url.URL]*inline
 	onFailure func(node string, err error)
 }
 
@@ -73,6 +75,15 @@ func New(opts Options) (*Pool, error) {
 		MaxIdleConnsPerHost: idlePerNode,
 		IdleConnTimeout:     idleTimeout,
 	}
+	p.inline = map[*url.URL]*inline{}
+	for _, node := range p.nodes {
+		dial := p.transport.DialContext
+		if node.URL.Scheme == "https" {
+			dial = p.transport.DialTLSContext
+		}
+		address := net.JoinHostPort(node.URL.Hostname(), cmp.Or(node.URL.Port(), node.URL.Scheme))
+		p.inline[node.URL] = &inline{dial: func(ctx context.Context) (net.Conn, error) { return dial(ctx, "tcp", address) }}
+	}
 	return p, nil
 }
 
@@ -94,6 +105,9 @@ func ParseURL(address string) (*url.URL, error) {
 // Close drops the idle connections and stops watching dead nodes.
 func (p *Pool) Close() error {
 	p.transport.CloseIdleConnections()
+	for _, node := range p.inline {
+		node.close()
+	}
 	if live, ok := p.live.(elastictransport.CloseableConnectionPool); ok {
 		return live.Close(context.Background())
 	}
@@ -189,6 +203,9 @@ func (p *Pool) revive(node *elastictransport.Connection) {
 func (p *Pool) send(node *url.URL, req *http.Request) (*http.Response, error) {
 	out := *req
 	out.URL, out.Host, out.RequestURI = resolve(node, req.URL), "", ""
+	if fitsInline(req) {
+		return p.inline[node].roundTrip(&out)
+	}
 	switch {
 	case req.GetBody != nil:
 		var err error

@@ -207,6 +207,35 @@ func TestAStallIsA504AndTheCallersOwnFaultsBlameNoNode(t *testing.T) {
 	assert.Equal(t, 1, failures)
 }
 
+func TestAConnectionIsKeptOnlyAfterAWholeAnswerAndReplacedOnceClosed(t *testing.T) {
+	padding := strings.Repeat(" ", 100_000)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.WriteHeader(http.StatusEarlyHints)
+		_, _ = io.WriteString(w, r.RemoteAddr+padding)
+	}))
+	defer server.Close()
+	p := open(t, pool.Options{URLs: []string{server.URL}, OnFailure: func(_ string, err error) { t.Error(err) }})
+	connection := func() string {
+		got, err := send(p, request(t, http.MethodPost, "/_search", "{}"))
+		require.NoError(t, err)
+		require.True(t, strings.HasSuffix(got, padding))
+		return strings.TrimSpace(got)
+	}
+	first := connection()
+	_, err := send(p, request(t, http.MethodHead, "/", ""))
+	require.NoError(t, err)
+	assert.Equal(t, first, connection())
+
+	unread, err := p.RoundTrip(request(t, http.MethodGet, "/", ""))
+	require.NoError(t, err)
+	require.NoError(t, unread.Body.Close())
+	second := connection()
+	assert.NotEqual(t, first, second)
+
+	server.CloseClientConnections()
+	assert.NotEqual(t, second, connection())
+}
+
 func TestACertificateIsVerified(t *testing.T) {
 	server := httptest.NewUnstartedServer(http.HandlerFunc(echo))
 	server.Config.ErrorLog = log.New(io.Discard, "", 0)
