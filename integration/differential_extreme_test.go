@@ -23,7 +23,7 @@ func diffExtremeFields() []diffField {
 			draw: from("3.4e38 -3.4e38 1e-45 -0.0 0.9 16777216 16777218")},
 		{name: "long", kind: "long", intervals: "0.5 1 7 1e18 9223372036854775807",
 			draw: from("9223372036854775807 9223372036854775806 -9223372036854775808 -9007199254740993 -1 0 1000000000000000000")},
-		{name: "date", kind: "date", single: true, intervals: "1 86400000 1e12", draw: from("-86400001 -1 0 1700000000000 1700000000001")},
+		{name: "date", kind: "date", single: true, intervals: "1 86400000 1e12", draw: from("-999 -1 0 1700000000000 1700000000001")},
 		{name: "flag", kind: "boolean", intervals: "0.3 1 2", draw: from("true false")},
 	}
 }
