@@ -128,6 +128,7 @@ func TestMistakesNameTheirCause(t *testing.T) {
 		histogramOf(`"interval":1,"tails":true`):                                                                                            "hard_bounds",
 		histogramOf(`"interval":1,"show":["median"]`):                                                                                       "median",
 		histogramOf(`"interval":1,"missing":"none"`):                                                                                        "none",
+		`{"h":{"histogram":{"field":"","interval":1}}}`:                                                                                     "[field]",
 		histogramOf(`"interval":1e999`):                                                                                                     "finite",
 		histogramOf(`"interval":1,"extended_bounds":{"min":0,"max":1e300}`):                                                                 "limits.max_buckets",
 		histogramOf(`"interval":1e-320,"min_doc_count":1`):                                                                                  "beyond the range of a double",

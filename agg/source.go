@@ -105,7 +105,9 @@ type source struct {
 
 func parseSource(n *node, use sourceUse, r *options.Reader) *source {
 	s := &source{use: use, field: r.Text("field")}
-	r.Text("format")
+	if r.Text("format"); s.field == "" && r.Has("field") {
+		r.Failf("[field] must not be empty")
+	}
 	if missing := r.Value("missing"); missing.IsObject() || missing.IsArray() {
 		r.Failf("[missing] must be a single value, not %s", options.Excerpt(missing.Raw))
 	}

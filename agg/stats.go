@@ -43,13 +43,11 @@ func (s *stats) add(v float64, times int64) {
 	s.squares.add(float64(v*v) * float64(times))
 }
 
-// widen is a compare and a branch that is rarely taken, which beats the built-in min and max.
+// widen puts a branch that is rarely taken before the built-in min and max, which are slow
+// but know, as Java's do, that -0 is less than 0.
 func (s *stats) widen(v float64) {
-	if v < s.min {
-		s.min = v
-	}
-	if v > s.max {
-		s.max = v
+	if v < s.min || v > s.max || v == 0 {
+		s.min, s.max = min(s.min, v), max(s.max, v)
 	}
 }
 

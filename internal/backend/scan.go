@@ -17,6 +17,7 @@ import (
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/contain"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -63,7 +64,7 @@ func (s Scope) Scan(ctx context.Context, needs agg.Needs, fields map[string]agg.
 		if slices > 1 {
 			body = body.With("slice", fmt.Sprintf(`{"id":%d,"max":%d}`, id, slices))
 		}
-		group.Go(func() error { return read(ctx, body) })
+		group.Go(contain.Panics(func() error { return read(ctx, body) }))
 	}
 	return group.Wait()
 }

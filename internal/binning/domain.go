@@ -94,6 +94,8 @@ func (d Domain) Ceil(f float64) float64 {
 // truncate is Java's cast to long. Go leaves the result undefined out of range.
 func truncate(f float64) int64 {
 	switch {
+	case math.IsNaN(f):
+		return 0
 	case f >= 1<<63:
 		return math.MaxInt64
 	case f <= -1<<63:

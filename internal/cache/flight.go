@@ -2,10 +2,10 @@ package cache
 
 import (
 	"context"
-	"fmt"
 	"sync"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/contain"
 )
 
 // Flights lets concurrent requests for the same table share one fill. Unlike singleflight,
@@ -50,12 +50,10 @@ func (f *Flights) join(ctx context.Context, key string, fill func(context.Contex
 		f.flights[key] = joined
 		go func() {
 			defer close(joined.done)
-			defer func() {
-				if cause := recover(); cause != nil {
-					joined.err = fmt.Errorf("filling the cache: %v", cause)
-				}
-			}()
-			joined.table, joined.err = fill(shared)
+			joined.err = contain.Panics(func() (err error) {
+				joined.table, err = fill(shared)
+				return err
+			})()
 		}()
 	}
 	joined.waiters++

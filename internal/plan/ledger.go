@@ -9,6 +9,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/histoproxy/histoproxy/internal/cache"
+	"github.com/histoproxy/histoproxy/internal/contain"
 )
 
 // What a fill costs a backend for each document, as docs/performance.md measures it.
@@ -53,7 +54,11 @@ func (j *job) spend(took time.Duration) {
 	}
 	l.looking = true
 	j.background.Go(func() {
-		due, err := j.review(j.closed, l)
+		var due time.Duration
+		err := contain.Panics(func() (err error) {
+			due, err = j.review(j.closed, l)
+			return err
+		})()
 		if err != nil && !errors.Is(err, context.Canceled) {
 			j.options.Logger.Debug("the cache was not filled", "index", j.req.Index, "error", err)
 		}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/histoproxy/histoproxy/internal/backend"
+	"github.com/histoproxy/histoproxy/internal/contain"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -34,7 +35,7 @@ type rest struct {
 func newRest(ctx context.Context, group *errgroup.Group, b search.Backend, req search.Request, aggs string) *rest {
 	r := &rest{backend: b, req: req, body: rawjson.Members(string(req.Body)).Without("aggs", "aggregations"), aggs: rawjson.Members(aggs)}
 	r.run = func() {
-		group.Go(guarded(func() error {
+		group.Go(contain.Panics(func() error {
 			_, err := r.search(ctx, nil)
 			return err
 		}))

@@ -3,7 +3,6 @@ package plan
 import (
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
@@ -11,6 +10,7 @@ import (
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/apierr"
 	"github.com/histoproxy/histoproxy/internal/backend"
+	"github.com/histoproxy/histoproxy/internal/contain"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -62,7 +62,7 @@ func (e *Engine) answer(ctx context.Context, req search.Request, request *agg.Re
 	jobs := make([]*job, len(parts))
 	for i, part := range parts {
 		jobs[i] = &job{Engine: e, req: req, request: part, needs: part.Needs(), source: source, rest: rest, alone: len(parts) == 1}
-		group.Go(guarded(func() error {
+		group.Go(contain.Panics(func() error {
 			if err := jobs[i].run(running); err != nil && !errors.Is(err, backend.ErrNoShards) {
 				return err
 			}
@@ -90,16 +90,4 @@ func (e *Engine) answer(ctx context.Context, req search.Request, request *agg.Re
 		}
 	}
 	return res, nil
-}
-
-// guarded turns a panic into an error, since net/http only recovers in the handler's own goroutine.
-func guarded(work func() error) func() error {
-	return func() (err error) {
-		defer func() {
-			if cause := recover(); cause != nil {
-				err = apierr.New(http.StatusInternalServerError, "exception", "histoproxy failed, which is a bug: %v", cause)
-			}
-		}()
-		return work()
-	}
 }
