@@ -81,6 +81,8 @@ type oracleBins struct {
 	key func(int64) *big.Rat
 	// fixed is the number of buckets, counted from 0, of a kind that always shows them all.
 	fixed int64
+	// closed says that the last of those has an upper edge.
+	closed bool
 	// meta is the member that the kind adds to meta, given the buckets' counts.
 	meta func(counts string) (name, raw string)
 }
@@ -218,6 +220,7 @@ func oracleDescriptorLog(low, high oracleValue, integer bool, null oracleBins) o
 		edges = append(edges, oraclePower(10, p))
 	}
 	bins := oracleEdges(edges)
+	bins.closed, bins.key = true, func(n int64) *big.Rat { return oraclePower(10, power(low)+n) }
 	bins.meta = func(counts string) (string, string) {
 		return "descriptor", fmt.Sprintf(`["LOG",%d,%d,%s]`, power(low), power(high), counts)
 	}

@@ -224,7 +224,7 @@ func (o *oracle) histogram(options, children gjson.Result, docs []diffDoc) strin
 
 func (o *oracle) show(what string, bins oracleBins, n int64, count, running, total int) string {
 	switch {
-	case what == "to" && bins.fixed > 0 && n == bins.fixed-1:
+	case what == "to" && bins.fixed > 0 && n == bins.fixed-1 && !bins.closed:
 		return "null"
 	case what == "to" && n != oracleNotPositive:
 		return oracleText(bins.key(n + 1))
