@@ -82,10 +82,10 @@ func TestAQuickAsyncSearchIsKeptOnlyIfAsked(t *testing.T) {
 	_, p := startSlow(t)
 	const submit = "POST /old/_async_search?wait_for_completion_timeout=1m"
 	got := p.send(submit, "")
-	assert.Equal(t, noHits, got.get("response").Raw)
+	assertVerbatim(t, noHits, got.get("response").Raw)
 	assert.False(t, got.get("id").Exists())
 
 	id := p.send(submit+"&keep_on_completion=true", "").get("id").Str
-	assert.Equal(t, noHits, p.send("GET /_async_search/"+id, "").get("response").Raw)
+	assertVerbatim(t, noHits, p.send("GET /_async_search/"+id, "").get("response").Raw)
 	assertRefused(t, p.send(submit+"&keep_alive=soon", ""), http.StatusBadRequest, "keep_alive")
 }

@@ -40,7 +40,7 @@ func TestASpliceKeepsEveryDigitAndTakesTheClientsShape(t *testing.T) {
 	p := startEmbedded(t, proxy.Options{})
 	got := p.send("POST /i/_search?typed_keys&rest_total_hits_as_int&filter_path=**.id,hits.total,aggregations.*.buckets.key",
 		strings.Replace(byTens, `"size":0`, `"size":9`, 1), asJSON)
-	assert.Equal(t, `{"hits":{"total":3,"hits":[{"_source":{"id":9007199254740993}}]},`+
+	assertVerbatim(t, `{"hits":{"total":3,"hits":[{"_source":{"id":9007199254740993}}]},`+
 		`"aggregations":{"histogram#h":{"buckets":[{"key":-10.0},{"key":0.0},{"key":10.0},{"key":20.0}]}}}`, got.body)
 }
 
@@ -71,7 +71,7 @@ func TestTheStoreFollowsTheConventionsOnEveryRoute(t *testing.T) {
 	p := startEmbedded(t, proxy.Options{})
 	got := p.send("PUT /i/_doc/a%2Fb?filter_path=_id&pretty", gzipped(`{"v":1}`),
 		"Content-Type: "+vendor8, "Accept: "+vendor8, "Content-Encoding: gzip", "Accept-Encoding: gzip")
-	assert.Equal(t, "{\n  \"_id\" : \"a/b\"\n}\n", got.body)
+	assertVerbatim(t, "{\n  \"_id\" : \"a/b\"\n}\n", got.body)
 	assert.Equal(t, "application/vnd.elasticsearch+json;compatible-with=8", got.header.Get("Content-Type"))
 	assert.Equal(t, "Elasticsearch", got.header.Get("X-Elastic-Product"))
 

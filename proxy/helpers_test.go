@@ -183,3 +183,9 @@ func assertRefused(t *testing.T, got message, status int, causes ...string) {
 		assert.Contains(t, got.get("error.root_cause.0.reason").Str, cause)
 	}
 }
+
+// assertVerbatim compares JSON as text: decoding it would hide a rounded number or a new order.
+func assertVerbatim(t *testing.T, want, got string) {
+	t.Helper()
+	assert.Equal(t, want, got)
+}

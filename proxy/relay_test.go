@@ -67,18 +67,19 @@ func TestACompressedAnswerIsRelayedWithItsHeaders(t *testing.T) {
 	}).front(t, proxy.Options{})
 	got := p.send("GET /_search", "", "Accept-Encoding: gzip")
 	assert.Equal(t, http.StatusConflict, got.status)
-	assert.Equal(t, noHits, got.body)
+	assertVerbatim(t, noHits, got.body)
 	assert.Equal(t, []string{"299 a", "299 b"}, got.header["Warning"])
 }
 
 func TestAChunkedAnswerToHEADDoesNotHang(t *testing.T) {
 	p := newStandIn(t, func(w http.ResponseWriter, _ *http.Request, _ string) {
 		conn, _, err := http.NewResponseController(w).Hijack()
-		if assert.NoError(t, err) {
-			defer conn.Close()
-			fmt.Fprint(conn, "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n")
-			_, _ = io.Copy(io.Discard, conn)
+		if !assert.NoError(t, err) {
+			return
 		}
+		defer conn.Close()
+		fmt.Fprint(conn, "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n")
+		_, _ = io.Copy(io.Discard, conn)
 	}).front(t, proxy.Options{})
 	assert.Equal(t, http.StatusOK, p.send("HEAD /i", "").status)
 }
@@ -87,7 +88,7 @@ func TestAnAnswerIsStreamedAndItsCutIsPassedOn(t *testing.T) {
 	seen := make(chan struct{})
 	p := newStandIn(t, func(w http.ResponseWriter, _ *http.Request, _ string) {
 		fmt.Fprint(w, "first")
-		assert.NoError(t, http.NewResponseController(w).Flush())
+		w.(http.Flusher).Flush()
 		<-seen
 		panic(http.ErrAbortHandler)
 	}).front(t, proxy.Options{})
@@ -148,5 +149,5 @@ func TestSniffingClientsAreGivenTheProxysAddress(t *testing.T) {
 	assert.Contains(t, p.send("GET /_nodes/stats", "").body, "10.0.0.1")
 
 	got := backend.front(t, proxy.Options{Advertise: "lb:443"}).send("GET /_nodes/http?filter_path=-**.bound_address", "")
-	assert.Equal(t, `{"nodes":{"a.b":{"n":9007199254740993,"http":{"publish_address":"lb:443"}},"c":{"name":"c"}}}`, got.body)
+	assertVerbatim(t, `{"nodes":{"a.b":{"n":9007199254740993,"http":{"publish_address":"lb:443"}},"c":{"name":"c"}}}`, got.body)
 }

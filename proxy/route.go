@@ -47,13 +47,8 @@ type route struct {
 
 // path returns the escaped path of a search or a count.
 func (r route) path() string {
-	path := "/"
-	for _, segment := range []string{r.index, r.docType} {
-		if segment != "" {
-			path += url.PathEscape(segment) + "/"
-		}
-	}
-	return path + r.endpoint
+	segments := []string{url.PathEscape(r.index), url.PathEscape(r.docType), r.endpoint}
+	return "/" + strings.Join(slices.DeleteFunc(segments, func(s string) bool { return s == "" }), "/")
 }
 
 // routeOf splits the path as Elasticsearch does, so that no spelling of a search gets past the

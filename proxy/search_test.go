@@ -73,7 +73,7 @@ func TestTheBackendsRefusalComesBackAsItWasSent(t *testing.T) {
 	} {
 		got := p.send(line, body, asJSON)
 		assert.Equal(t, http.StatusUnauthorized, got.status, line)
-		assert.Equal(t, refusal, got.body)
+		assertVerbatim(t, refusal, got.body)
 		assert.Equal(t, []string{"Basic", "ApiKey"}, got.header["Www-Authenticate"])
 	}
 }
@@ -137,14 +137,14 @@ func TestATemplateIsRenderedFirst(t *testing.T) {
 	p := backend.front(t, proxy.Options{Rules: rules(t, renaming)})
 	const template, forbidden = `{"id":"t","explain":true}`, `{"id":"forbidden"}`
 
-	assert.Equal(t, noHits, p.send("POST /old/_search/template", template, asJSON).body)
+	assertVerbatim(t, noHits, p.send("POST /old/_search/template", template, asJSON).body)
 	assert.Equal(t, `/new/_search {"size":3,"explain":true}`, backend.last().target+" "+backend.last().body)
 
 	got := p.send("POST /old/_msearch/template", lines("", template, "", forbidden), asJSON)
 	assert.Equal(t, "[200,403]", got.get("responses.#.status").Raw)
 
 	for _, body := range []string{template, forbidden} {
-		assert.Equal(t, noHits, p.send("POST /i/_search/template", body, asJSON).body)
+		assertVerbatim(t, noHits, p.send("POST /i/_search/template", body, asJSON).body)
 		assert.Equal(t, "/i/_search/template "+body, backend.last().target+" "+backend.last().body)
 	}
 	assert.Equal(t, http.StatusForbidden, p.send("POST /old/_search/template", forbidden, asJSON).status, "a rule would be skipped")

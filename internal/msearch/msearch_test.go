@@ -53,6 +53,7 @@ func TestAHeaderOverridesTheURL(t *testing.T) {
 func TestEveryElementHasAStatus(t *testing.T) {
 	gateway := &apierr.Error{Status: http.StatusServiceUnavailable, Type: "exception", Reason: "down", Body: []byte("<html>")}
 	body := msearch.Response(3*time.Millisecond, []string{msearch.Success([]byte(`{"id":9007199254740993}`)), msearch.Failure(gateway)})
+	//nolint:testifylint // JSONEq would round the id.
 	assert.Equal(t, `{"took":3,"responses":[{"id":9007199254740993,"status":200},`+
 		`{"error":{"root_cause":[{"type":"exception","reason":"down"}],"type":"exception","reason":"down"},"status":503}]}`, string(body))
 

@@ -17,7 +17,7 @@ import (
 func TestCleanRemovesOnlyComments(t *testing.T) {
 	for body, want := range map[string]string{
 		"":                                  "",
-		" /* nothing */ // at all":          "",
+		"/* nothing */ // at all":           "",
 		"\uFEFF{}\n":                        "{}",
 		`{"a":/*x*/1e+2}`:                   `{"a":     1e+2}`,
 		"[1,//x\r\n2]":                      "[1,   \r\n2]",

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/textproto"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
@@ -50,7 +51,7 @@ func EndToEnd(header http.Header) http.Header {
 			"Proxy-Authorization", "Proxy-Connection", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
 			"Content-Encoding", "Content-Length", "Content-Md5", "Content-Type":
 		default:
-			kept[name] = values[:len(values):len(values)]
+			kept[name] = slices.Clip(values)
 		}
 	}
 	for _, list := range header["Connection"] {
