@@ -345,7 +345,10 @@ func (g diffRequests) bucket() *diffNode {
 		if g.oneIn(4) {
 			node.set("min_doc_count", "2")
 		}
-		g.maybeMissing(node, field)
+		if g.maybeMissing(node, field); field.unmapped {
+			// Where the field is unmapped the value is a string, which a server cannot merge with numbers.
+			node.options = node.options.Without("missing")
+		}
 	}
 	return node
 }

@@ -4,7 +4,6 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/histoproxy/histoproxy/internal/testnode"
@@ -26,7 +25,7 @@ func TestEveryCaseHasAnAnswer(t *testing.T) {
 			servers[kind] = testnode.Endpoint{URL: node.URL, Typed: kind == testnode.ES2}
 		}
 		for _, suite := range suites {
-			assert.NoError(t, suite.Record(t.Context(), servers))
+			require.NoError(t, suite.Record(t.Context(), servers))
 		}
 	}
 	for _, suite := range suites {
