@@ -49,7 +49,7 @@ func consistencySettings() []consistencySetting {
 func (s consistencySetting) engine(t *testing.T, server testnode.Endpoint) *plan.Engine {
 	address, err := url.Parse(server.URL)
 	require.NoError(t, err)
-	nodes, err := elastictransport.New(elastictransport.Config{URLs: []*url.URL{address}})
+	nodes, err := elastictransport.NewClient(elastictransport.WithURLs(address))
 	require.NoError(t, err)
 	engine := plan.New(plan.Options{
 		Backend:    backend.New(backend.Options{Transport: nodes, PageSize: s.pageSize, Slices: s.slices}),

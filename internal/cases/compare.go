@@ -85,6 +85,9 @@ func (c comparison) sameNumber(name string, want, got gjson.Result) bool {
 	switch {
 	case c.spelling && isInteger(want) != isInteger(got):
 		return false
+	case want.Num == 0 && got.Num == 0 && name != "key" && !isInteger(want):
+		// The servers disagree on the sign of the greater of 0.0 and -0.0.
+		return true
 	case c.spelling && want.Num == got.Num:
 		// Java 17, on which the servers run here, gives a few doubles needless digits.
 		return !isInteger(want) && len(want.Raw) > 18 && strings.Contains(got.Raw, "E")

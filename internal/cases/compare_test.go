@@ -13,6 +13,8 @@ func TestCompare(t *testing.T) {
 	}{
 		{`{"a":1,"b":2}`, `{"b":2,"a":1}`, true, true},
 		{`{"sum":0.3}`, `{"sum":0.30000000000000004}`, true, true},
+		{`{"max":0.0}`, `{"max":-0.0}`, true, true},
+		{`{"key":0.0}`, `{"key":-0.0}`, false, true},
 		{`{"key":50.0}`, `{"key":50}`, false, true},
 		{`{"key":1.0E7}`, `{"key":10000000.0}`, false, true},
 		{`{"key":0.3}`, `{"key":0.30000000000000004}`, false, false},
