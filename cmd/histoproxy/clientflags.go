@@ -77,7 +77,7 @@ func (f *fileFlags) options() (load.Options, error) {
 	switch d := f.delimiter; {
 	case d == "tab" || d == `\t`:
 		opts.Layout.Delimiter = '\t'
-	case len(d) == 1 && d[0] < utf8.RuneSelf && !strings.Contains("\"\r\n", d):
+	case len(d) == 1 && d[0] < utf8.RuneSelf && !strings.ContainsAny(d, "\"\r\n"):
 		opts.Layout.Delimiter = d[0]
 	case d != "":
 		return opts, fmt.Errorf("--delimiter %q must be tab, or one ASCII character other than a quote", d)
