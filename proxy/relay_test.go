@@ -74,7 +74,8 @@ func TestACompressedAnswerIsRelayedWithItsHeaders(t *testing.T) {
 func TestAChunkedAnswerToHEADDoesNotHang(t *testing.T) {
 	p := newStandIn(t, func(w http.ResponseWriter, _ *http.Request, _ string) {
 		conn, _, err := http.NewResponseController(w).Hijack()
-		if !assert.NoError(t, err) {
+		if err != nil {
+			t.Error(err)
 			return
 		}
 		defer conn.Close()
