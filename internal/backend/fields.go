@@ -57,6 +57,10 @@ func (s Scope) Mapping(ctx context.Context, names []string) (Mapping, error) {
 	if !answer.Has("fields") {
 		return Mapping{}, badGateway("the backend's answer to _field_caps lists no fields")
 	}
+	// An index that failed here may yet answer the search, with a type that nobody allowed for.
+	if failure := answer.Get("failures").Get("0"); failure.Exists() && !strings.Contains(failure.Get("indices").Raw, ":") {
+		return Mapping{}, badGateway("the backend could not give the mapping of %s", failure.Get("indices").Raw)
+	}
 	mapping := Mapping{Fields: map[string]agg.Field{}, Indices: answer.Get("indices").Raw}
 	capabilities := rawjson.Members(answer.Get("fields").Raw)
 	for _, name := range names {

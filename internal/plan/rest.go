@@ -70,7 +70,12 @@ func (r *rest) search(ctx context.Context, extra rawjson.Object) (rawjson.Object
 		return nil, err
 	}
 	r.answer = res
-	return rawjson.Members(string(res.Body)), nil
+	answer := rawjson.Members(string(res.Body))
+	// A client that set a time-out or allowed partial results reads of them in the answer, as it would without a proxy.
+	if req.Params.Has("timeout") || body.Has("timeout") || req.Flag("allow_partial_search_results") {
+		return answer, nil
+	}
+	return answer, backend.Complete(answer)
 }
 
 // carry runs the rest together with a pushdown's aggregations, so that hits and buckets come
@@ -86,11 +91,7 @@ func (r *rest) carry(ctx context.Context, aggs string) (aggregations string, car
 		r.claimed = false // another way may yet answer the histogram, and will need it
 		return "", true, err
 	}
-	// A client that set a time-out or allowed partial results reads of them in the answer, as it would without a proxy.
-	if !r.req.Params.Has("timeout") && !r.body.Has("timeout") && !r.req.Flag("allow_partial_search_results") {
-		err = backend.Complete(answer)
-	}
-	if err == nil && answer.Get("_shards").Get("successful").Int() == 0 && !answer.Has("aggregations") {
+	if answer.Get("_shards").Get("successful").Int() == 0 && !answer.Has("aggregations") {
 		err = backend.ErrNoShards
 	}
 	return answer.Get("aggregations").Raw, true, err
