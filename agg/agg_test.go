@@ -120,6 +120,17 @@ func TestSparseValuesArePushedDown(t *testing.T) {
 	}
 }
 
+func TestANullDescriptorHasNoTails(t *testing.T) {
+	got, err := collect(prices(5), histogramOf(`"bins":{"descriptor":{"scale":"LOG"}},"hard_bounds":{"max":9},"tails":true`), agg.Options{}, 9)
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"h":{"meta":{"below":0,"above":0,"descriptor":null},"buckets":[]}}`, got)
+}
+
+func TestAKeyBeyondEveryIndexIsRefused(t *testing.T) {
+	_, err := collect(prices(1.7e308), histogramOf(`"mode":"exact","interval":1e-320,"min_doc_count":1,"show":["to"]`), agg.Options{}, 9)
+	require.ErrorContains(t, err, "beyond the range of a double")
+}
+
 func TestMistakesNameTheirCause(t *testing.T) {
 	withChild := func(options, child string) string {
 		return `{"h":{"histogram":{"field":"price",` + options + `},"aggs":{"c":` + child + `}}}`

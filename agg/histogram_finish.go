@@ -61,6 +61,7 @@ func (h *histogram) cutTails(r *result) {
 	var before, after int64
 	r.buckets = slices.DeleteFunc(r.buckets, func(b *bucket) bool {
 		switch {
+		case h.binning.All().Empty(): // there is no bucket for the bounds to cut off
 		case b.index < h.window.First:
 			before += b.count
 		case b.index > h.window.Last:
@@ -113,7 +114,7 @@ func (h *histogram) fill(r *result, f *finisher) error {
 		}
 		index = max(span.First, h.binning.Next(last))
 	}
-	r.buckets = append(all, rest...)
+	r.buckets = slices.Concat(all, rest)
 	return nil
 }
 

@@ -130,7 +130,7 @@ func percentile(values gjson.Result, key string) (found gjson.Result) {
 // follow returns the number that the steps lead to from b. It reports false if an
 // aggregation on the way is absent, as a derivative is from the first bucket.
 func (b *bucket) follow(steps []step) (float64, bool, error) {
-	s, rest := steps[0], steps[1:]
+	s, rest := steps[0], steps[1:] //nolint:gosec // A path has at least one step.
 	at := slices.IndexFunc(b.children, func(r *result) bool { return r.node.name == s.name })
 	switch {
 	case s.name == "_count":

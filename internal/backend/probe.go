@@ -86,11 +86,13 @@ func probeAggs(needs agg.Needs, fields map[string]agg.Field, identified bool) st
 func stretchesOfPositions() string {
 	const singles, enough = 32, 1 << 24
 	var ranges []string
-	for from, to := 0, 0; from < enough; from = to {
-		if to = from + 1; from >= singles {
+	for from := 0; from < enough; {
+		to := from + 1
+		if from >= singles {
 			to = from + from/2
 		}
 		ranges = append(ranges, fmt.Sprintf(`{"key":"","from":%d,"to":%d}`, from, to))
+		from = to
 	}
 	return `{"field":"_seq_no","ranges":` + rawjson.Array(ranges...) + "}"
 }

@@ -64,7 +64,9 @@ func (s Scope) Runs(ctx context.Context, name string, field agg.Field, p Probe, 
 		return err
 	}
 	for rest := p.absent; rest > 0; rest -= math.MaxUint32 {
-		blocks = append(blocks, agg.Block{Rows: 1, Columns: make([]agg.Column, 1), Repeats: []uint32{uint32(min(rest, math.MaxUint32))}})
+		if err := yield(&agg.Block{Rows: 1, Columns: make([]agg.Column, 1), Repeats: []uint32{uint32(min(rest, math.MaxUint32))}}); err != nil {
+			return err
+		}
 	}
 	for i := range blocks {
 		if err := yield(&blocks[i]); err != nil {

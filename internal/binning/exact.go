@@ -83,7 +83,11 @@ func (e exact) Key(i int64) Number {
 }
 
 func (e exact) Upper(i, _ int64) (Number, bool) {
-	return fromDecimal(e.Key(i).decimal().Add(e.interval)), true
+	key := e.Key(i)
+	if !key.Finite() {
+		return key, false
+	}
+	return fromDecimal(key.decimal().Add(e.interval)), true
 }
 
 func (e exact) Fill(listed []int64) Span {

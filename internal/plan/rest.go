@@ -149,7 +149,7 @@ func (r *rest) splice(ours rawjson.Object, documents *int64) search.Response {
 		}
 		return !r.aggs.Has(m.Name)
 	})
-	if all := append(kept, ours...); len(all) > 0 {
+	if all := slices.Concat(kept, ours); len(all) > 0 {
 		answer = answer.With("aggregations", all.String())
 	} else {
 		answer = answer.Without("aggregations")

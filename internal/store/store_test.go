@@ -206,7 +206,7 @@ func TestBulkIsStoredInBatches(t *testing.T) {
 	}
 	assert.Equal(t, "[2,3,4,5,6,7,8,9,10]", must(t, s, "POST", "/a/_bulk", updates).Get("items.#.update._version").Raw)
 	// Each batch replaces the row in memory once.
-	assert.Equal(t, `[{"docs.deleted":"2"}]`, must(t, s, "GET", "/_cat/indices?format=json&h=docs.deleted", "").Raw)
+	assert.JSONEq(t, `[{"docs.deleted":"2"}]`, must(t, s, "GET", "/_cat/indices?format=json&h=docs.deleted", "").Raw)
 }
 
 func liveHeap() int64 {
