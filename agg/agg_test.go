@@ -52,6 +52,18 @@ func TestThePlanNeverChangesTheAnswer(t *testing.T) {
 	})
 }
 
+func TestPlainCountsAgreeWithThoseOfAHistogramWithChildren(t *testing.T) {
+	seeded.Check(t, func(t *rapid.T) {
+		docs := prices(rapid.SliceOf(rapid.OneOf(rapid.Float64Range(-50, 50), rapid.Float64Range(-1e18, 1e18))).Draw(t, "prices")...)
+		const histogram = `{"h":{"histogram":{"field":"price","interval":3,"min_doc_count":1}`
+		plain, err := collect(docs, histogram+`}}`, agg.Options{}, 7)
+		require.NoError(t, err)
+		withChild, err := collect(docs, histogram+`,"aggs":{"n":{"value_count":{}}}}}`, agg.Options{}, 7)
+		require.NoError(t, err)
+		require.Equal(t, gjson.Get(withChild, "h.buckets.#.[key,n.value]").Raw, gjson.Get(plain, "h.buckets.#.[key,doc_count]").Raw)
+	})
+}
+
 func prices(values ...float64) []document {
 	var docs []document
 	for _, v := range values {

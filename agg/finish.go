@@ -48,9 +48,7 @@ func (f *finisher) finish(r *result) error {
 			}
 		}
 	}
-	if r.node.inLegacy() {
-		reshapeAsLegacy(r)
-	}
+	r.reshapeIfLegacy()
 	return runPipelines(r)
 }
 

@@ -32,22 +32,35 @@ func (f *fixedBuckets) collect(s selection) {
 		return
 	}
 	f.scratch, f.rows, f.owners = resize(f.scratch, s.batch.Rows), resize(f.rows, len(s.rows)), resize(f.owners, len(s.rows))
-	rows, owners, size := f.rows, f.owners, int32(f.size)
-	for i := range size {
-		matches, n := f.matches(s.batch, int(i), f.scratch), 0
-		for j, row := range s.rows {
-			// Written whether or not the row matches, since a branch on that would be mispredicted.
-			rows[n], owners[n] = row, s.owners[j]*size+i
-			var keep int
-			if matches[row] {
-				keep = 1
+	for i := range f.size {
+		n := keepMatching(f.rows, f.owners, s, f.matches(s.batch, i, f.scratch))
+		if f.size > 1 {
+			for j, owner := range f.owners[:n] {
+				f.owners[j] = owner*int32(f.size) + int32(i)
 			}
-			n += keep
 		}
-		inner := selection{s.batch, rows[:n], owners[:n], len(f.documents)}
+		inner := selection{s.batch, f.rows[:n], f.owners[:n], len(f.documents)}
 		countDocuments(f.documents, inner)
 		f.children.collect(inner)
 	}
+}
+
+// keepMatching copies the selected rows that match, and their owners, and returns how many there are.
+//
+//go:noinline
+func keepMatching(rows, owners []int32, s selection, matches []bool) int {
+	n, from := 0, s.owners[:len(s.rows)]
+	owners = owners[:len(rows)]
+	for i, row := range s.rows {
+		// Written whether or not the row matches, since a branch on that would be mispredicted.
+		rows[n], owners[n] = row, from[i]
+		var keep int
+		if matches[row] {
+			keep = 1
+		}
+		n += keep
+	}
+	return n
 }
 
 func (f *fixedBuckets) result(owner int32) *result {

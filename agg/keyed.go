@@ -30,7 +30,11 @@ func (k *keyed) collect(s selection) {
 		k.keysOf(k.keys[:c.len()], c)
 	}
 	if s.batch.full(c) {
-		k.count(s, s.rows)
+		if s.ownerCount == 1 && len(s.rows) == s.batch.Rows && len(k.children) == 0 && !s.batch.weighted() {
+			k.tally(k.keys[:c.len()])
+		} else {
+			k.count(s, s.rows)
+		}
 		return
 	}
 	if k.missingKey != nil {
@@ -60,6 +64,15 @@ func (k *keyed) collect(s selection) {
 		}
 	}
 	flush()
+}
+
+// tally is count for the commonest case: every row, for one owner, with nothing below.
+func (k *keyed) tally(keys []int64) {
+	for len(keys) > 0 && k.collection.err == nil {
+		slot := k.slot(0, keys[0])
+		k.documents[slot]++
+		keys = keys[1+k.slots.dense[0].tallyKnown(k.documents, keys[1:]):]
+	}
 }
 
 // count puts each selected row in the bucket of the key at its position in at.

@@ -47,9 +47,7 @@ func (m bucketMetric) run(n *node, parent *result) error {
 		if err != nil {
 			return err
 		}
-		if n.inLegacy() {
-			reshapeAsLegacy(r)
-		}
+		r.reshapeIfLegacy()
 		b.children = append(b.children, r)
 	}
 	return nil

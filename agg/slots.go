@@ -35,16 +35,60 @@ const (
 // assign sets out[i] to the slot of keys[at[i]] for owners[i], which are below ownerCount.
 func (t *slots) assign(out, owners, at []int32, keys []int64, ownerCount int) {
 	t.dense = extend(t.dense, ownerCount, denseKeys{})
-	out, at = out[:len(owners)], at[:len(owners)]
-	dense := t.dense
-	for i, owner := range owners {
-		key, d := keys[at[i]], &dense[owner]
-		if cell := uint64(key - d.first); cell < uint64(len(d.slots)) && d.slots[cell] != 0 {
-			out[i] = d.slots[cell] - 1
+	for i := 0; i < len(owners); i++ {
+		// The loops over known keys make no call, which keeps their variables in registers.
+		if ownerCount == 1 {
+			i += t.dense[0].assignKnown(out[i:], at[i:], keys)
 		} else {
-			out[i] = t.slot(owner, key)
+			i += assignKnown(t.dense, out[i:], owners[i:], at[i:], keys)
+		}
+		if i < len(owners) {
+			out[i] = t.slot(owners[i], keys[at[i]])
 		}
 	}
+}
+
+// assignKnown is assign up to the first key that is not in a dense array. It returns how far it got.
+func assignKnown(dense []denseKeys, out, owners, at []int32, keys []int64) int {
+	out, at = out[:len(owners)], at[:len(owners)]
+	for i, owner := range owners {
+		d := &dense[owner]
+		cell := uint64(keys[at[i]] - d.first)
+		if cell >= uint64(len(d.slots)) || d.slots[cell] == 0 {
+			return i
+		}
+		out[i] = d.slots[cell] - 1
+	}
+	return len(owners)
+}
+
+// assignKnown is the function of that name for one owner.
+//
+//go:noinline
+func (d denseKeys) assignKnown(out, at []int32, keys []int64) int {
+	out = out[:len(at)]
+	for i, position := range at {
+		cell := uint64(keys[position] - d.first)
+		if cell >= uint64(len(d.slots)) || d.slots[cell] == 0 {
+			return i
+		}
+		out[i] = d.slots[cell] - 1
+	}
+	return len(at)
+}
+
+// tallyKnown counts keys in their slots, up to the first that has none here. It returns how far it got.
+//
+//go:noinline
+func (d denseKeys) tallyKnown(counts, keys []int64) int {
+	for i, key := range keys {
+		cell := uint64(key - d.first)
+		if cell >= uint64(len(d.slots)) || d.slots[cell] == 0 {
+			return i
+		}
+		counts[d.slots[cell]-1]++
+	}
+	return len(keys)
 }
 
 // slot returns the slot of a key, giving it one if it is new.

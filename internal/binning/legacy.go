@@ -1,6 +1,10 @@
 package binning
 
-import "github.com/shopspring/decimal"
+import (
+	"math"
+
+	"github.com/shopspring/decimal"
+)
 
 // legacy is the int64 arithmetic of Elasticsearch 2.4.
 type legacy struct {
@@ -36,12 +40,12 @@ func (l legacy) assign(indexes []int64, values []float64) bool {
 		return false
 	}
 	indexes = indexes[:len(values)]
-	interval := float64(l.interval)
+	interval, offset := float64(l.interval), float64(l.offset)
 	for i, v := range values {
 		if !(v > -small && v < small) {
 			return false
 		}
-		indexes[i] = floorSmall(float64(int64(v)-l.offset) / interval)
+		indexes[i] = int64(math.Floor((float64(int64(v)) - offset) / interval))
 	}
 	return true
 }

@@ -50,24 +50,13 @@ func (m Modern) first(i int64) int64 {
 
 func (m Modern) assign(indexes []int64, values []float64) bool {
 	indexes = indexes[:len(values)]
+	var spread uint64
 	for i, v := range values {
-		quotient := (v - m.Offset) / m.Interval
-		if !(quotient > -smallQuotient+1 && quotient < smallQuotient) {
-			return false
-		}
-		indexes[i] = floorSmall(quotient)
+		// Out of range, the conversion gives one end of int64 or the other, which spread notices.
+		n := int64(math.Floor((v - m.Offset) / m.Interval))
+		indexes[i], spread = n, spread|uint64(n+smallQuotient/2)
 	}
-	return true
-}
-
-// floorSmall is math.Floor for a number that an int64 holds, without a check for SSE 4.1.
-func floorSmall(f float64) int64 {
-	n := int64(f)
-	var above int64
-	if float64(n) > f {
-		above = 1
-	}
-	return n - above
+	return spread < smallQuotient
 }
 
 func (m Modern) key(i int64) float64 {

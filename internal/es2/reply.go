@@ -8,6 +8,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/dsl"
+	"github.com/histoproxy/histoproxy/internal/oldshape"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -99,10 +100,8 @@ func (r Reply) aggregation(result string, node *dsl.Node) string {
 	switch {
 	case node.Kind == "top_hits":
 		return dsl.EditMember(result, "hits", r.hits)
-	case node.Kind == "stats" || node.Kind == "extended_stats":
-		return stats(result)
-	case node.Kind == "percentiles" || node.Kind == "percentile_ranks":
-		return dsl.EditMember(result, "values", nullAsNaN)
+	case len(node.Children) == 0 && !gjson.Get(result, "buckets").Exists():
+		return oldshape.Metric(node.Kind, rawjson.Members(result)).String()
 	case gjson.Get(result, "doc_count").Type == gjson.Number:
 		return r.aggregations(result, node.Children)
 	}
@@ -125,27 +124,4 @@ func withEndsAsText(bucket string) string {
 		}
 	}
 	return members.String()
-}
-
-// nullAsNaN spells the percentiles of no values as 2.x did, keyed or in a list.
-func nullAsNaN(values string) string {
-	if values == "null" {
-		return `"NaN"`
-	}
-	return dsl.EditValues(values, nullAsNaN)
-}
-
-// stats drops the members that came after 2.x, whose sum of no values was null.
-func stats(result string) string {
-	members := withoutEstimates(result)
-	if members.Get("count").Raw == "0" {
-		members = members.With("sum", "null")
-	}
-	return edited(members, "std_deviation_bounds", func(bounds string) string { return withoutEstimates(bounds).String() }).String()
-}
-
-func withoutEstimates(object string) rawjson.Object {
-	return slices.DeleteFunc(rawjson.Members(object), func(m rawjson.Member) bool {
-		return strings.Contains(m.Name, "_population") || strings.Contains(m.Name, "_sampling")
-	})
 }
