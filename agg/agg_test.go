@@ -132,6 +132,14 @@ func TestSparseValuesArePushedDown(t *testing.T) {
 	}
 }
 
+func TestMinDocCountIsReadAsTheServersReadIt(t *testing.T) {
+	for _, option := range []string{`"min_doc_count":2.7`, `"min_doc_count":"2"`, `"minDocCount":2`} {
+		got, err := collect(prices(1, 1, 5), histogramOf(`"mode":"legacy","interval":1,`+option), agg.Options{}, 9)
+		require.NoError(t, err)
+		assert.JSONEq(t, `{"h":{"buckets":[{"key":1,"doc_count":2}]}}`, got)
+	}
+}
+
 func TestANullDescriptorHasNoTails(t *testing.T) {
 	got, err := collect(prices(5), histogramOf(`"bins":{"descriptor":{"scale":"LOG"}},"hard_bounds":{"max":9},"tails":true`), agg.Options{}, 9)
 	require.NoError(t, err)

@@ -45,7 +45,6 @@ type bounds struct{ min, max *binning.Number }
 func parseHistogram(n *node, r *options.Reader) aggregation {
 	h := &histogram{
 		mode:        n.options.Mode,
-		minDocCount: r.Int("min_doc_count", 0, 0),
 		keyed:       r.Bool("keyed", false),
 		order:       parseOrder(r),
 		size:        r.Int("size", 0, math.MaxInt64),
@@ -58,6 +57,7 @@ func parseHistogram(n *node, r *options.Reader) aggregation {
 			r.Failf("%w", err)
 		}
 	}
+	h.parseMinDocCount(r)
 	h.parseBinning(r)
 	h.parseBounds(r)
 	h.parseShow(r)
@@ -71,6 +71,17 @@ func parseHistogram(n *node, r *options.Reader) aggregation {
 		h.feature = "mode [" + string(h.mode) + "] in " + n.describe()
 	}
 	return h
+}
+
+func (h *histogram) parseMinDocCount(r *options.Reader) {
+	name := "min_doc_count"
+	if h.mode == Legacy && r.Has("minDocCount") && !r.Has(name) {
+		name = "minDocCount" // as Elasticsearch 2.4 also spelt it
+	}
+	// Every server drops a fraction.
+	if h.minDocCount = binning.Literal(r.Number(name)).Int64(); h.minDocCount < 0 {
+		r.Failf("[%s] must be greater than or equal to 0, not [%d]", name, h.minDocCount)
+	}
 }
 
 func (h *histogram) parseBinning(r *options.Reader) {

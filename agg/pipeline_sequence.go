@@ -10,10 +10,11 @@ import (
 type sequence struct{ input }
 
 func (s sequence) check(n *node) error {
+	h, ours := n.parent.aggregation.(*histogram)
 	switch {
 	case !strings.HasSuffix(n.parent.kind, "histogram"):
 		return illegal("%s must have a histogram, date_histogram or auto_date_histogram as parent", n.describe())
-	case n.parent.body.Get("min_doc_count").Int() != 0:
+	case ours && h.minDocCount != 0, n.parent.body.Get("min_doc_count").Int() != 0:
 		return illegal("parent histogram of %s aggregation [%s] must have min_doc_count of 0", n.kind, n.name)
 	}
 	return n.checkPath(n.parent, s.path.steps)
