@@ -12,7 +12,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/contain"
 )
 
-// What a fill costs a backend for each document, as docs/performance.md measures it.
+// What a fill costs a backend for each document, roughly: by scroll, and for each search of runs.
 const (
 	scrollCost    = 5 * time.Microsecond
 	partitionCost = 100 * time.Nanosecond
