@@ -231,16 +231,10 @@ func TestFaults(t *testing.T) {
 func (w faultWorkload) survives(t *testing.T, es testnode.Endpoint, kind faultKind, at int) {
 	standIn, front := w.start(t, es, kind.timeout)
 	standIn.arm(at, kind.strike)
-	switch reply := w.ask(t, front); {
-	case reply.Status != http.StatusOK:
-		faultMustBeClear(t, reply)
-	case reply.Get("timed_out").Bool() || reply.Get("_shards.failed").Int() > 0:
-		// The hits are the backend's, and as partial as it says. The buckets are the proxy's.
-		_, want, _ := strings.Cut(w.want, " ")
-		_, got, _ := strings.Cut(faultCountsOf(reply), " ")
-		assert.Equal(t, want, got)
-	default:
+	if reply := w.ask(t, front); reply.Status == http.StatusOK {
 		w.mustBeRight(t, reply)
+	} else {
+		faultMustBeClear(t, reply)
 	}
 	if !kind.strands {
 		standIn.mustFallIdle()

@@ -198,8 +198,9 @@ func (sc *scan) scroll(ctx context.Context, body rawjson.Object) error {
 			Body:       jsonBody(rawjson.Object{}.With("scroll_id", id).With("scroll", rawjson.Quote(sc.cluster.keepAlive()))),
 			FilterPath: []string{pageMembers},
 		})
-		// A 404 passed on would say that the client's index is missing.
-		if note(res); Refused(err, http.StatusNotFound) {
+		// A 404 passed on would say that the client's index is missing. A scroll that expires
+		// in the middle of this call gives one of the others.
+		if note(res); Refused(err, http.StatusNotFound, http.StatusInternalServerError, http.StatusServiceUnavailable) {
 			err = badGateway("the backend lost the scroll of a scan: %v", err)
 		}
 		return res.Body, err
