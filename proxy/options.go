@@ -83,8 +83,8 @@ type Limits struct {
 const (
 	DefaultMaxBodyBytes       = 100 << 20
 	DefaultMaxDepth           = 200
-	DefaultMaxBuckets         = 65536
-	DefaultMaxConcurrentScans = 8
+	DefaultMaxBuckets         = agg.DefaultMaxBuckets
+	DefaultMaxConcurrentScans = plan.DefaultMaxConcurrentScans
 	DefaultCacheBytes         = 1 << 30
 	DefaultBackendTimeout     = time.Minute
 )

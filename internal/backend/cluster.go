@@ -11,6 +11,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -160,20 +161,15 @@ func (c rawCall) Do(ctx context.Context, transport esapi.Transport) (*esapi.Resp
 	return &esapi.Response{StatusCode: answer.StatusCode, Header: answer.Header, Body: answer.Body}, nil
 }
 
+var segmentFixes = strings.NewReplacer("+", "%2B", "%2C", ",", "%2A", "*")
+
 // escape makes a name one segment of a path.
-func escape(name string) string {
-	return strings.NewReplacer("+", "%2B", "%2C", ",", "%2A", "*").Replace(url.PathEscape(name))
-}
+func escape(name string) string { return segmentFixes.Replace(url.PathEscape(name)) }
 
 // Refused reports whether err is the backend's own answer, with one of these statuses.
 func Refused(err error, statuses ...int) bool {
 	failure, ok := errors.AsType[*apierr.Error](err)
-	for _, status := range statuses {
-		if ok && failure.Body != nil && failure.Status == status {
-			return true
-		}
-	}
-	return false
+	return ok && failure.Body != nil && slices.Contains(statuses, failure.Status)
 }
 
 func jsonBody(members rawjson.Object) io.Reader { return bytes.NewReader(members.Append(nil)) }

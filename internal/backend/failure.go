@@ -62,3 +62,6 @@ func Complete(answer rawjson.Object) error {
 
 // ErrNoShards means that a search names no index that exists. Its answer has no aggregations.
 var ErrNoShards = errors.New("the search has no shard to run on")
+
+// ErrDocCount means that some documents have a _doc_count, so only the backend can count them.
+var ErrDocCount = needsCluster("[_doc_count] cannot be fetched from the backend")

@@ -119,7 +119,7 @@ func readPage(body []byte, opening bool) (page, error) {
 		return p, ErrNoShards
 	// _doc_count cannot be fetched. It shows as a bucket that counts more than there are hits.
 	case opening && answer.Get("aggregations").Get("all.doc_count").Int() != p.total:
-		return p, needsCluster("[_doc_count] cannot be fetched from the backend")
+		return p, ErrDocCount
 	}
 	return p, nil
 }

@@ -34,8 +34,6 @@ type job struct {
 	// stamp is what is known of the data: its mapping always, and the rest if probed is set.
 	stamp  cache.Stamp
 	probed bool
-	// canScan says that a scan is still to be tried if a pushdown cannot answer.
-	canScan bool
 
 	plan         search.Plan
 	aggregations string

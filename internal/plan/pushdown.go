@@ -15,8 +15,7 @@ import (
 // pushDownOrScan is for a request that could also be answered from raw values.
 func (j *job) pushDownOrScan(ctx context.Context) error {
 	started := time.Now()
-	j.canScan = true
-	err := j.delegate(ctx)
+	err := j.delegate(ctx, true)
 	if errors.Is(err, agg.ErrNeedsValues) || errors.Is(err, agg.ErrNeedsSnapshot) {
 		return j.orPushDown(ctx, j.scan(ctx, true))
 	}
@@ -37,8 +36,7 @@ func (j *job) orPushDown(ctx context.Context, err error) error {
 
 // pushDown is for a request that only the backend can count.
 func (j *job) pushDown(ctx context.Context) error {
-	j.canScan = false
-	err := j.delegate(ctx)
+	err := j.delegate(ctx, false)
 	if mistake, ok := errors.AsType[*agg.Error](err); ok && errors.Is(err, agg.ErrNeedsValues) && j.obstacle() != "" {
 		return &agg.Error{Type: mistake.Type, Reason: mistake.Reason + "; but only the backend can evaluate " + j.obstacle()}
 	}
@@ -49,9 +47,10 @@ func (j *job) pushDown(ctx context.Context) error {
 }
 
 // delegate first hopes that the data holds still, which costs nothing, and then pins it.
-func (j *job) delegate(ctx context.Context) error {
+// canScan says that a scan is still to be tried if this cannot answer.
+func (j *job) delegate(ctx context.Context, canScan bool) error {
 	j.plan, j.documents = search.Pushdown, nil
-	err := j.delegateTo(ctx, j.scope, true)
+	err := j.delegateTo(ctx, j.scope, canScan, true)
 	if !errors.Is(err, agg.ErrNeedsSnapshot) {
 		return err
 	}
@@ -60,15 +59,15 @@ func (j *job) delegate(ctx context.Context) error {
 	switch {
 	case backend.Refused(pinErr, http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed):
 		// This backend, or this caller, has no points in time.
-		return j.delegateTo(ctx, j.scope, false)
+		return j.delegateTo(ctx, j.scope, canScan, false)
 	case pinErr != nil:
 		return pinErr
 	}
 	defer release()
-	return j.delegateTo(ctx, pinned, false)
+	return j.delegateTo(ctx, pinned, canScan, false)
 }
 
-func (j *job) delegateTo(ctx context.Context, scope backend.Scope, withRest bool) (err error) {
+func (j *job) delegateTo(ctx context.Context, scope backend.Scope, canScan, withRest bool) (err error) {
 	survey := func(ctx context.Context, aggs string) (string, error) {
 		return scope.Aggregate(ctx, aggs, j.req.Flag("typed_keys"))
 	}
@@ -82,7 +81,7 @@ func (j *job) delegateTo(ctx context.Context, scope backend.Scope, withRest bool
 		j.documents = &documents
 		return aggregations, err
 	}
-	cluster := agg.Cluster{Survey: survey, Count: count, CanScan: j.canScan, Snapshot: scope.Snapshot()}
+	cluster := agg.Cluster{Survey: survey, Count: count, CanScan: canScan, Snapshot: scope.Snapshot()}
 	if j.request.NeedsCluster() != "" && j.scope.Obstacle() == "" {
 		cluster.Values = func(field string) agg.Scan { return j.fetchOne(ctx, scope, field) }
 	}

@@ -131,7 +131,7 @@ func (j *job) fill(ctx context.Context, before cache.Stamp, wait bool) (*agg.Tab
 	bytes := before.Probe.Bytes
 	switch {
 	case before.Probe.Weighted:
-		return nil, errors.Join(apierr.BadRequest("[_doc_count] cannot be fetched from the backend"), agg.ErrNeedsCluster)
+		return nil, backend.ErrDocCount
 	case before.Probe.Partitions() > 0:
 		const runBytes = 16
 		bytes = before.Probe.Distinct * runBytes
