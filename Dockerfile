@@ -6,7 +6,7 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 RUN go build -trimpath -o /histoproxy ./cmd/histoproxy
-RUN go run ./internal/sample/writejsonl > /products.jsonl
+RUN go run ./internal/cmd/writejsonl > /products.jsonl
 
 FROM alpine:3.22
 # curl is for health checks.

@@ -12,7 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/seeded"
+	"github.com/histoproxy/histoproxy/internal/testkit/seeded"
 )
 
 // clusterOf answers a pushdown's searches, each from the documents that docs returns then.

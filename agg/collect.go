@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/histoproxy/histoproxy/internal/binning"
+	"github.com/histoproxy/histoproxy/internal/engine/binning"
 )
 
 // batchRows is how many rows go through the collectors at a time: few enough to stay in the CPU's cache.

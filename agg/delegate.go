@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/histoproxy/histoproxy/internal/contain"
+	"github.com/histoproxy/histoproxy/internal/panics"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -55,7 +55,7 @@ func (r *Request) Delegate(ctx context.Context, cluster Cluster) (string, error)
 	var group errgroup.Group
 	group.SetLimit(sideBySide)
 	for _, p := range all {
-		group.Go(contain.Panics(p.prepare))
+		group.Go(panics.Contain(p.prepare))
 	}
 	if err := group.Wait(); err != nil {
 		return "", err

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/histoproxy/histoproxy/internal/binning"
+	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 

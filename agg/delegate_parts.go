@@ -7,7 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/binning"
+	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 

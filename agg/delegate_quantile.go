@@ -3,7 +3,7 @@ package agg
 import (
 	"slices"
 
-	"github.com/histoproxy/histoproxy/internal/binning"
+	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 

@@ -17,5 +17,5 @@
 //	render    result.go
 //
 // Each aggregation has a file of its own and a line in the table in node.go. The binnings
-// are in internal/binning; nothing here knows one from another.
+// are in internal/engine/binning; nothing here knows one from another.
 package agg

@@ -3,7 +3,7 @@ package agg
 import (
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/options"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 )
 
 // sequence is embedded by the pipelines that walk along their parent's buckets.

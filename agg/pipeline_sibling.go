@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/options"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 

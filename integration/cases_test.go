@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/histoproxy/histoproxy/internal/cases"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/cases"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 func TestCasesOnRealServers(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 func composeProject(t *testing.T, profiles ...string) *types.Project {
@@ -52,7 +52,7 @@ func TestComposeFileIsValidAndStaysOnLoopback(t *testing.T) {
 // The commands run outside containers, with the addresses and paths of those replaced.
 func TestComposeCommandsWork(t *testing.T) {
 	services := composeProject(t, "opensearch").Services
-	rows, err := exec.CommandContext(t.Context(), "go", "run", "../internal/sample/writejsonl").Output()
+	rows, err := exec.CommandContext(t.Context(), "go", "run", "../internal/cmd/writejsonl").Output()
 	require.NoError(t, err)
 	sample := filepath.Join(t.TempDir(), "sample.jsonl")
 	require.NoError(t, os.WriteFile(sample, rows, 0o600))

@@ -20,11 +20,11 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/backend"
-	"github.com/histoproxy/histoproxy/internal/cases"
-	"github.com/histoproxy/histoproxy/internal/plan"
+	backend "github.com/histoproxy/histoproxy/internal/backend/cluster"
+	"github.com/histoproxy/histoproxy/internal/engine/plan"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/cases"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 // consistencySetting is one way of getting an answer.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 // dice draws the random data and requests of the differential tests.

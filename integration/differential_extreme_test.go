@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/cases"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/cases"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 func diffExtremeFields() []diffField {

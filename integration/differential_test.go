@@ -18,9 +18,9 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/cases"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/cases"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 	"github.com/histoproxy/histoproxy/proxy"
 )
 

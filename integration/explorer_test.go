@@ -21,7 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 	"github.com/histoproxy/histoproxy/proxy"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 // loadCommand runs histoproxy against the endpoint, and returns all that it prints.

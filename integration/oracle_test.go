@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/cases"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/cases"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 // oracleRequests draws searches that the oracle can answer.

@@ -24,7 +24,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 var soakDuration = flag.Duration("soak", 3*time.Second, "how long TestSoak runs; from a minute on it also demands flat memory")

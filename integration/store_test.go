@@ -14,10 +14,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/histoproxy/histoproxy/internal/backend/store"
+	"github.com/histoproxy/histoproxy/internal/backend/store/script"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-	"github.com/histoproxy/histoproxy/internal/store"
-	"github.com/histoproxy/histoproxy/internal/store/script"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 var (
@@ -28,7 +28,7 @@ var (
 // The store's unit tests play the same scripts, so what they expect is what Elasticsearch does.
 func TestStoreScriptsHoldOnElasticsearch(t *testing.T) {
 	es := server(t, testnode.ES8)
-	script.Each(t, "../internal/store/testdata/shared/*.txt", func(t *testing.T, path string) {
+	script.Each(t, "../internal/backend/store/testdata/shared/*.txt", func(t *testing.T, path string) {
 		name := uniqueName()
 		deleteAfter(t, es, name)
 		deleteAfter(t, es, name+"-b")

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/histoproxy/histoproxy/internal/apierr"
-	"github.com/histoproxy/histoproxy/internal/async"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/internal/wire"
+	"github.com/histoproxy/histoproxy/internal/server/async"
 )
 
 const (

@@ -12,11 +12,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/histoproxy/histoproxy/internal/backend"
-	"github.com/histoproxy/histoproxy/internal/metrics"
-	"github.com/histoproxy/histoproxy/internal/pool"
+	backend "github.com/histoproxy/histoproxy/internal/backend/cluster"
+	"github.com/histoproxy/histoproxy/internal/backend/pool"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/internal/wire"
+	"github.com/histoproxy/histoproxy/internal/server/metrics"
 )
 
 // cluster is an upstream of Elasticsearch or OpenSearch nodes.

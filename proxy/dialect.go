@@ -5,12 +5,12 @@ import (
 	"net/http"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/dialect"
-	"github.com/histoproxy/histoproxy/internal/dialect/iotdb"
-	"github.com/histoproxy/histoproxy/internal/dialect/xapiand"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
+	"github.com/histoproxy/histoproxy/internal/elastic/xcontent"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/internal/wire"
-	"github.com/histoproxy/histoproxy/internal/xcontent"
+	"github.com/histoproxy/histoproxy/internal/server/dialect"
+	"github.com/histoproxy/histoproxy/internal/server/dialect/iotdb"
+	"github.com/histoproxy/histoproxy/internal/server/dialect/xapiand"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 

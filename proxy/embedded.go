@@ -9,12 +9,12 @@ import (
 	"io"
 	"net/http"
 
-	"github.com/histoproxy/histoproxy/internal/apierr"
-	"github.com/histoproxy/histoproxy/internal/sample"
+	"github.com/histoproxy/histoproxy/internal/backend/sample"
+	"github.com/histoproxy/histoproxy/internal/backend/store"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
+	"github.com/histoproxy/histoproxy/internal/elastic/xcontent"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/internal/store"
-	"github.com/histoproxy/histoproxy/internal/wire"
-	"github.com/histoproxy/histoproxy/internal/xcontent"
 )
 
 // embedded is the store as an upstream. The store speaks only plain, compact JSON, so

@@ -20,7 +20,7 @@ import (
 	"github.com/tidwall/gjson"
 	"go.uber.org/goleak"
 
-	"github.com/histoproxy/histoproxy/internal/wire"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
 	"github.com/histoproxy/histoproxy/proxy"
 	"github.com/histoproxy/histoproxy/rewrite"
 )

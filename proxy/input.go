@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
+	"github.com/histoproxy/histoproxy/internal/elastic/xcontent"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-	"github.com/histoproxy/histoproxy/internal/wire"
-	"github.com/histoproxy/histoproxy/internal/xcontent"
 )
 
 // input is the text of a search or of several, and how it came.

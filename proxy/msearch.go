@@ -12,11 +12,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/histoproxy/histoproxy/internal/apierr"
-	"github.com/histoproxy/histoproxy/internal/msearch"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/msearch"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
+	"github.com/histoproxy/histoproxy/internal/elastic/xcontent"
 	"github.com/histoproxy/histoproxy/internal/search"
-	"github.com/histoproxy/histoproxy/internal/wire"
-	"github.com/histoproxy/histoproxy/internal/xcontent"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/pool"
+	"github.com/histoproxy/histoproxy/internal/backend/pool"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/histoproxy/histoproxy/internal/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 )
 
 // probeTimeout bounds a call that only asks whether, or as what, the backend answers.

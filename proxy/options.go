@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/plan"
+	"github.com/histoproxy/histoproxy/internal/engine/plan"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/rewrite"
 )

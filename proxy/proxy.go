@@ -13,11 +13,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/histoproxy/histoproxy/internal/apierr"
-	"github.com/histoproxy/histoproxy/internal/async"
-	"github.com/histoproxy/histoproxy/internal/metrics"
-	"github.com/histoproxy/histoproxy/internal/plan"
-	"github.com/histoproxy/histoproxy/internal/ui"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/engine/plan"
+	"github.com/histoproxy/histoproxy/internal/server/async"
+	"github.com/histoproxy/histoproxy/internal/server/metrics"
+	"github.com/histoproxy/histoproxy/internal/server/ui"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 

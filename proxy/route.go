@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/async"
-	"github.com/histoproxy/histoproxy/internal/pool"
+	"github.com/histoproxy/histoproxy/internal/backend/pool"
+	"github.com/histoproxy/histoproxy/internal/server/async"
 )
 
 // routeKind is a way to handle a request, and its name in the metrics.

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/dsl"
-	"github.com/histoproxy/histoproxy/internal/es2"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
+	"github.com/histoproxy/histoproxy/internal/elastic/es2"
 )
 
 // Rules is a list of rules, safe for concurrent use. A nil *Rules has none.

@@ -4,8 +4,8 @@ import (
 	"net/url"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/dsl"
-	"github.com/histoproxy/histoproxy/internal/es2"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
+	"github.com/histoproxy/histoproxy/internal/elastic/es2"
 )
 
 func (res *Result) translate(root *dsl.Node) error {

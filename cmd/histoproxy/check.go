@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/histoproxy/histoproxy/internal/config"
+	"github.com/histoproxy/histoproxy/internal/cli/config"
 )
 
 func newCheckCommand() *cobra.Command {

@@ -13,9 +13,9 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
-	"github.com/histoproxy/histoproxy/internal/client"
-	"github.com/histoproxy/histoproxy/internal/load"
-	"github.com/histoproxy/histoproxy/internal/printable"
+	"github.com/histoproxy/histoproxy/internal/cli/client"
+	"github.com/histoproxy/histoproxy/internal/cli/load"
+	"github.com/histoproxy/histoproxy/internal/cli/printable"
 )
 
 // endpointFlags say which server load and plot call, and as whom.

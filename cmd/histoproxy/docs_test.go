@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/histoproxy/histoproxy/internal/doctest"
+	"github.com/histoproxy/histoproxy/internal/testkit/doctest"
 	"github.com/histoproxy/histoproxy/proxy"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/histoproxy/histoproxy/internal/config"
+	"github.com/histoproxy/histoproxy/internal/cli/config"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/yamldoc"
 	"github.com/histoproxy/histoproxy/rewrite"

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/histoproxy/histoproxy/internal/load"
-	"github.com/histoproxy/histoproxy/internal/printable"
+	"github.com/histoproxy/histoproxy/internal/cli/load"
+	"github.com/histoproxy/histoproxy/internal/cli/printable"
 )
 
 func newLoadCommand() *cobra.Command {

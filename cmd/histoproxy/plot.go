@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/histoproxy/histoproxy/internal/client"
-	"github.com/histoproxy/histoproxy/internal/plot"
+	"github.com/histoproxy/histoproxy/internal/cli/client"
+	"github.com/histoproxy/histoproxy/internal/cli/plot"
 	"github.com/histoproxy/histoproxy/proxy"
 )
 

@@ -17,7 +17,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/histoproxy/histoproxy/internal/config"
+	"github.com/histoproxy/histoproxy/internal/cli/config"
 	"github.com/histoproxy/histoproxy/proxy"
 )
 

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/histoproxy/histoproxy/internal/config"
+	"github.com/histoproxy/histoproxy/internal/cli/config"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"log/slog"
 	"os"
 
-	"github.com/histoproxy/histoproxy/internal/config"
+	"github.com/histoproxy/histoproxy/internal/cli/config"
 	"github.com/histoproxy/histoproxy/proxy"
 	"github.com/histoproxy/histoproxy/rewrite"
 )

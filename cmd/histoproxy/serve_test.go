@@ -28,8 +28,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/config"
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/cli/config"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 // served is a running histoproxy. Its folder holds its config file and its output.

@@ -15,7 +15,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 func main() {

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 func build(ctx context.Context, dir string) (string, error) {

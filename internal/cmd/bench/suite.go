@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/histoproxy/histoproxy/internal/testnode"
+	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
 // suite measures one data set.

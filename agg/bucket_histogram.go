@@ -1,0 +1,257 @@
+package agg
+
+import (
+	"math"
+	"slices"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
+	"github.com/histoproxy/histoproxy/internal/engine/binning"
+)
+
+// histogram is the histogram aggregation, with the options that the proxy adds.
+type histogram struct {
+	mode Mode
+	spec binning.Spec
+	// decimal says that values are read as decimals, so that their type must be known.
+	decimal bool
+	// feature names an option that no cluster has. It is empty if there is none.
+	feature string
+
+	minDocCount    int64
+	extended, hard bounds
+	keyed          bool
+	order          order
+	size           int64
+	show           []string
+	tails          bool
+	countValues    bool
+
+	// delegated says that the cluster makes and fills the buckets, as the client asked it to.
+	delegated bool
+
+	// The rest is set by settle, once the data is known.
+	binning binning.Binning
+	// window holds the buckets within the hard bounds.
+	window binning.Span
+	// clamped is binning with one bucket for each side of the window.
+	clamped binning.Binning
+}
+
+// bounds is extended_bounds or hard_bounds. An absent side is nil.
+type bounds struct{ min, max *binning.Number }
+
+func parseHistogram(n *node, r *options.Reader) aggregation {
+	h := &histogram{
+		mode:        n.options.Mode,
+		keyed:       r.Bool("keyed", false),
+		order:       parseOrder(r),
+		size:        r.Int("size", 0, math.MaxInt64),
+		tails:       r.Bool("tails", false),
+		countValues: r.Bool("count_values", false),
+	}
+	if r.Has("mode") {
+		var err error
+		if h.mode, err = ParseMode(r.Text("mode")); err != nil {
+			r.Failf("%w", err)
+		}
+	}
+	h.parseMinDocCount(r)
+	h.parseBinning(r)
+	h.parseBounds(r)
+	h.parseShow(r)
+
+	for _, name := range []string{"bins", "coarsen", "size", "show", "tails", "count_values"} {
+		if h.feature == "" && r.Has(name) {
+			h.feature = "[" + name + "] in " + n.describe()
+		}
+	}
+	if h.feature == "" && h.mode != Modern {
+		h.feature = "mode [" + string(h.mode) + "] in " + n.describe()
+	}
+	return h
+}
+
+func (h *histogram) parseMinDocCount(r *options.Reader) {
+	name := "min_doc_count"
+	if h.mode == Legacy && r.Has("minDocCount") && !r.Has(name) {
+		name = "minDocCount" // as Elasticsearch 2.4 also spelt it
+	}
+	// Every server drops a fraction.
+	if h.minDocCount = binning.Literal(r.Number(name)).Int64(); h.minDocCount < 0 {
+		r.Failf("[%s] must be greater than or equal to 0, not [%d]", name, h.minDocCount)
+	}
+}
+
+func (h *histogram) parseBinning(r *options.Reader) {
+	most := r.Int("coarsen", 1, math.MaxInt64)
+	interval, offset := binning.Literal(r.Number("interval")), binning.Literal(r.Number("offset"))
+	h.decimal = h.mode == Exact || r.Has("bins")
+	if r.Has("bins") {
+		if h.spec = binning.ParseBins(r, most); r.Has("interval") || r.Has("offset") {
+			r.Failf("[bins] takes the place of [interval] and [offset]: give one or the other")
+		}
+		return
+	}
+	interval, offset = h.read(interval), h.read(offset)
+	switch {
+	case !r.Has("interval"):
+		r.Failf("[interval] is required, or [bins] in its place")
+	case interval.Float64() <= 0 && h.mode == Legacy:
+		r.Failf("[interval] must be at least 1 in mode [legacy]")
+	case interval.Float64() <= 0:
+		r.Failf("[interval] must be >0")
+	case r.Has("coarsen"):
+		h.spec = binning.Coarsen(string(h.mode), interval, offset, most)
+	default:
+		h.spec = binning.Interval(string(h.mode), interval, offset)
+	}
+}
+
+// read returns a number of the request as the histogram's arithmetic takes it.
+func (h *histogram) read(v binning.Number) binning.Number {
+	switch {
+	case h.decimal:
+		return v
+	case h.mode == Legacy:
+		return binning.Literal(integer(v.Int64()))
+	}
+	return binning.FromFloat(v.Float64())
+}
+
+func (h *histogram) parseBounds(r *options.Reader) {
+	parse := func(name string) (b bounds) {
+		value := r.Value(name)
+		if !value.Exists() {
+			return b
+		}
+		inner := options.Read(name, value.Raw)
+		side := func(name string) *binning.Number {
+			if digits := inner.Number(name); digits != "" {
+				return new(h.read(binning.Literal(digits)))
+			}
+			return nil
+		}
+		if b = (bounds{side("min"), side("max")}); below(b.max, b.min) {
+			inner.Failf("[max] %s must not be below [min] %s", b.max, b.min)
+		}
+		r.Adopt(name, inner)
+		return b
+	}
+	h.extended, h.hard = parse("extended_bounds"), parse("hard_bounds")
+	switch {
+	case below(h.extended.min, h.hard.min) || below(h.hard.max, h.extended.max):
+		r.Failf("Extended bounds have to be inside hard bounds")
+	case h.spec.Fixed && h.extended != bounds{}:
+		r.Failf("[extended_bounds] cannot add buckets to this kind of [bins], whose buckets are fixed")
+	case h.tails && h.hard == bounds{}:
+		r.Failf("[tails] needs [hard_bounds]")
+	}
+}
+
+// below reports whether both numbers are given, and a is the lesser.
+func below(a, b *binning.Number) bool { return a != nil && b != nil && a.Compare(*b) < 0 }
+
+func (h *histogram) parseShow(r *options.Reader) {
+	for _, item := range r.Value("show").Array() {
+		if item.Type != gjson.String || !slices.Contains([]string{"to", "percent", "cumulative_percent"}, item.Str) {
+			r.Failf("[show] takes to, percent and cumulative_percent, not %s", options.Excerpt(item.String()))
+		}
+		if !slices.Contains(h.show, item.Str) {
+			h.show = append(h.show, item.Str)
+		}
+	}
+}
+
+func (h *histogram) ordering() order { return h.order }
+
+func (h *histogram) bind(n *node) error {
+	s := n.source
+	for _, name := range h.show {
+		if n.child(name) != nil {
+			return illegal("[show] adds [%s] to the buckets of [%s], which have a sub-aggregation of that name", name, n.name)
+		}
+	}
+	if limit := int64(n.options.MaxBuckets); h.spec.Count > limit {
+		return tooManyBuckets(limit, h.spec.Count)
+	}
+	if h.decimal && s.mapping.mixesPrecisions() {
+		return illegal("%s reads each value in its field's type, but field [%s] has the types %v in the indices searched: search those of one type",
+			h.feature, s.field, s.mapping.types())
+	}
+	if s.domain == binning.Unsigned && (h.decimal || h.mode == Legacy) {
+		s.format = rawFormat{}
+	}
+	scripted := s.written.Has("script")
+	switch {
+	case s.format == nil, s.class == otherClass && !scripted, s.written.Has("value_type") && !scripted:
+		return h.delegate(n, n.foreign)
+	// A cluster rounds the edges of a script's buckets to the type of the field that feeds it.
+	case scripted && (s.mapping.Type == "float" || s.mapping.Type == "half_float" || h.countValues || h.spec.Ranks > 0):
+		return h.delegate(n, "[script]")
+	}
+	return nil
+}
+
+// delegate leaves the whole histogram to the cluster because of what it names.
+func (h *histogram) delegate(n *node, what string) error {
+	if h.feature != "" && !n.options.Standalone {
+		return incompatible(h.feature, what)
+	}
+	h.delegated = true
+	return nil
+}
+
+// settle chooses the binning for the data.
+func (h *histogram) settle(n *node, data binning.Data) error {
+	data.Domain = n.source.domain
+	if h.spec.Extent && !h.spec.Fixed {
+		data = h.shownExtent(data)
+	}
+	b, err := h.spec.Build(data)
+	if err != nil {
+		return illegal("%s: %v", n.describe(), err)
+	}
+	h.binning, h.window = b, b.All()
+	if grid, ok := b.(binning.Grid); ok && !h.decimal && h.mode == Modern {
+		// Elasticsearch leaves the offset out when it tests a key against hard bounds.
+		b = binning.Modern{Interval: grid.Native().Interval}
+	}
+	if h.hard.min != nil {
+		h.window.First = max(h.window.First, binning.AtLeast(b, *h.hard.min))
+	}
+	if h.hard.max != nil {
+		h.window.Last = min(h.window.Last, binning.AtMost(b, *h.hard.max))
+	}
+	h.clamped = binning.Clamp(h.binning, h.window)
+
+	for _, v := range []*binning.Number{n.source.missing, h.extended.min, h.extended.max} {
+		if v != nil && h.decimal && h.clamped.Index(*v) == h.binning.Index(*v) && math.Abs(float64(h.binning.Index(*v))) >= 1<<63 {
+			return tooManyBuckets(int64(n.options.MaxBuckets), math.MaxInt64)
+		}
+	}
+	return nil
+}
+
+// shownExtent returns the extent that the buckets will cover, which a chosen interval must fit.
+func (h *histogram) shownExtent(data binning.Data) binning.Data {
+	for _, v := range []*binning.Number{h.extended.min, h.extended.max} {
+		if v != nil && h.minDocCount == 0 {
+			data.Include(*v)
+		}
+	}
+	if data.Any && below(&data.Min, h.hard.min) && below(h.hard.min, &data.Max) {
+		data.Min = *h.hard.min
+	}
+	if data.Any && below(h.hard.max, &data.Max) && below(&data.Min, h.hard.max) {
+		data.Max = *h.hard.max
+	}
+	return data
+}
+
+// showsShares reports whether the answer depends on buckets that min_doc_count drops.
+func (h *histogram) showsShares() bool {
+	_, describes := h.binning.(binning.Describer)
+	return describes || h.tails || slices.ContainsFunc(h.show, func(name string) bool { return name != "to" })
+}

@@ -1,0 +1,181 @@
+package agg
+
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+
+	"github.com/histoproxy/histoproxy/internal/engine/binning"
+)
+
+// census is what a look at one histogram's values found, wherever they are.
+type census struct {
+	// codes spans the stored values.
+	codes binning.Span
+	// values counts them, and absent the documents that have none. They are only known
+	// when quantiles or a missing value need them.
+	values, absent int64
+}
+
+// data returns what the histogram's binning is built from. For quantiles it calls ranked,
+// which returns the codes of the stored values at ascending ranks.
+func (c census) data(n *node, h *histogram, ranked func(ranks []int64) ([]int64, error)) (binning.Data, error) {
+	s := n.source
+	var data binning.Data
+	if !c.codes.Empty() {
+		data = binning.Data{Any: true, Min: s.domain.Number(c.codes.First), Max: s.domain.Number(c.codes.Last)}
+	}
+	var standIns int64
+	if s.missing != nil && c.absent > 0 {
+		data.Include(*s.missing)
+		standIns = c.absent
+	}
+	if h.spec.Ranks == 0 || !data.Any {
+		return data, nil
+	}
+
+	// The missing value sits somewhere among the stored ones, and moves those above it up by its count.
+	var wanted, ranks []int64
+	for i := range h.spec.Ranks {
+		high, low := bits.Mul64(uint64(i), uint64(c.values+standIns))
+		rank, _ := bits.Div64(high, low, uint64(h.spec.Ranks))
+		wanted, ranks = append(wanted, int64(rank)), append(ranks, int64(rank), int64(rank)-standIns)
+	}
+	ranks = slices.DeleteFunc(ranks, func(rank int64) bool { return rank < 0 || rank >= c.values })
+	slices.Sort(ranks)
+	ranks = slices.Compact(ranks)
+	codes, err := ranked(ranks)
+	if err != nil {
+		return data, err
+	}
+	stored := func(rank int64) *binning.Number {
+		if i, found := slices.BinarySearch(ranks, rank); found {
+			return new(s.domain.Number(codes[i]))
+		}
+		return nil
+	}
+	for _, rank := range wanted {
+		value := s.missing
+		if v := stored(rank); standIns == 0 || below(v, s.missing) {
+			value = v
+		} else if v := stored(rank - standIns); below(s.missing, v) {
+			value = v
+		}
+		data.Quantiles = append(data.Quantiles, *value)
+	}
+	return data, nil
+}
+
+// survey takes the census of one histogram's values from blocks.
+type survey struct {
+	census
+	node      *node
+	histogram *histogram
+	column    int
+	// keep says to hold the values, for quantiles. checksum tells whether two surveys saw the same.
+	keep     bool
+	kept     []weightedCode
+	checksum uint64
+}
+
+type weightedCode struct{ code, weight int64 }
+
+// surveys has a survey for each histogram of a request.
+type surveys []*survey
+
+func (r *Request) newSurveys(keep bool) surveys {
+	var all surveys
+	fields := r.Needs().Fields
+	for n := range r.root.all() {
+		if h, ok := n.aggregation.(*histogram); ok {
+			all = append(all, &survey{
+				census: census{codes: binning.Nothing()}, node: n, histogram: h,
+				column: slices.Index(fields, n.source.field), keep: keep && h.spec.Ranks > 0,
+			})
+		}
+	}
+	return all
+}
+
+func (all surveys) needed() bool {
+	return slices.ContainsFunc(all, func(s *survey) bool { return s.histogram.spec.Extent })
+}
+
+func (all surveys) add(block *Block) error {
+	for _, s := range all {
+		if err := s.add(block); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *survey) add(block *Block) error {
+	if !s.histogram.spec.Extent {
+		return nil
+	}
+	column, domain := &block.Columns[s.column], s.node.source.domain
+	for row := range block.Rows {
+		from, to, weight := column.offset(row), column.offset(row+1), block.documents(row)
+		if from == to {
+			s.absent += weight
+		}
+		for at := from; at < to; at++ {
+			code := column.code(domain, at)
+			if s.values == 0 {
+				s.codes = binning.Span{First: code, Last: code}
+			}
+			s.codes = binning.Span{First: min(s.codes.First, code), Last: max(s.codes.Last, code)}
+			s.values += weight
+			s.checksum += uint64(weight) * bits.RotateLeft64(uint64(code)*0x9e3779b97f4a7c15, 29) * (uint64(code) | 1)
+			if s.keep {
+				s.kept = append(s.kept, weightedCode{code, weight})
+			}
+		}
+	}
+	const mostKept = 1 << 24
+	if len(s.kept) > mostKept {
+		return illegal("[quantile] bins in %s would sort more than %d values in the proxy", s.node.describe(), mostKept).unless(ErrNeedsCluster)
+	}
+	return nil
+}
+
+func (all surveys) settle() error {
+	for _, s := range all {
+		if err := s.settle(s.ranked); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *survey) settle(ranked func([]int64) ([]int64, error)) error {
+	data, err := s.data(s.node, s.histogram, ranked)
+	if err != nil {
+		return err
+	}
+	return s.histogram.settle(s.node, data)
+}
+
+func (s *survey) ranked(ranks []int64) ([]int64, error) {
+	slices.SortFunc(s.kept, func(a, b weightedCode) int { return cmp.Compare(a.code, b.code) })
+	codes := make([]int64, 0, len(ranks))
+	var passed int64
+	for _, v := range s.kept {
+		for passed += v.weight; len(codes) < len(ranks) && ranks[len(codes)] < passed; {
+			codes = append(codes, v.code)
+		}
+	}
+	s.kept = nil
+	return codes, nil
+}
+
+// agree reports whether the other surveys would have chosen the same binnings.
+func (all surveys) agree(other surveys) bool {
+	return slices.EqualFunc(all, other, func(a, b *survey) bool {
+		if a.histogram.spec.Ranks > 0 {
+			return a.census == b.census && a.checksum == b.checksum
+		}
+		return a.codes == b.codes && (a.absent > 0) == (b.absent > 0)
+	})
+}

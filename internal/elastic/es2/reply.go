@@ -1,0 +1,127 @@
+package es2
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
+	"github.com/histoproxy/histoproxy/internal/elastic/oldshape"
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// Reply turns the answer to one search into the shape that 2.x gave it.
+type Reply struct {
+	// docType is the _type of every hit.
+	docType string
+	aggs    []*dsl.Node
+	// hitless marks a search of size 0.
+	hitless bool
+}
+
+// NewReply returns the Reply to a translated search of the given mapping types.
+func NewReply(types string, root *dsl.Node, params url.Values) Reply {
+	if types == "" || types == "_all" || strings.ContainsAny(types, ",*") {
+		types = "_doc"
+	}
+	size := root.Options.Get("size").String()
+	if params.Has("size") {
+		size = params.Get("size")
+	}
+	return Reply{docType: types, aggs: root.Children, hitless: size == "0"}
+}
+
+// Translate returns the 2.x form of a search's or a scroll's answer.
+func (r Reply) Translate(answer string) string {
+	return dsl.EditMembers(answer, func(m *rawjson.Member) {
+		switch m.Name {
+		case "_scroll_id":
+			m.Raw = rawjson.Quote(r.markScroll(m.Value().Str))
+		case "hits":
+			m.Raw = r.maxScore(r.hits(m.Raw))
+		case "aggregations":
+			m.Raw = r.aggregations(m.Raw, r.aggs)
+		}
+	})
+}
+
+func (r Reply) hits(hits string) string {
+	return dsl.EditMembers(hits, func(m *rawjson.Member) {
+		switch m.Name {
+		case "total":
+			if value := m.Value().Get("value"); value.Exists() {
+				m.Raw = value.Raw
+			}
+		case "hits":
+			m.Raw = dsl.EditEach(m.Raw, r.hit)
+		}
+	})
+}
+
+// maxScore gives the score of no hits as 2.x did: zero if none were asked for, else null.
+func (r Reply) maxScore(hits string) string {
+	if gjson.Get(hits, "total").Raw != "0" && !r.hitless {
+		return hits
+	}
+	return dsl.EditMember(hits, "max_score", func(string) string {
+		if r.hitless {
+			return "0.0"
+		}
+		return "null"
+	})
+}
+
+func (r Reply) hit(hit string) string {
+	members := rawjson.Members(hit).Without("_type")
+	afterIndex := 1 + slices.IndexFunc(members, func(m rawjson.Member) bool { return m.Name == "_index" })
+	members = slices.Insert(members, afterIndex, rawjson.Member{Name: "_type", Raw: rawjson.Quote(r.docType)})
+	return edited(members, "inner_hits", func(named string) string {
+		return dsl.EditValues(named, func(inner string) string { return dsl.EditMember(inner, "hits", r.hits) })
+	}).String()
+}
+
+// aggregations translates the results that an object holds. The request says which member is
+// what, since a name or a document can look like anything.
+func (r Reply) aggregations(holder string, nodes []*dsl.Node) string {
+	if len(nodes) == 0 {
+		return holder
+	}
+	return dsl.EditMembers(holder, func(m *rawjson.Member) {
+		_, untyped, typed := strings.Cut(m.Name, "#")
+		if i := slices.IndexFunc(nodes, func(n *dsl.Node) bool { return n.Name == m.Name || typed && n.Name == untyped }); i >= 0 {
+			m.Raw = r.aggregation(m.Raw, nodes[i])
+		}
+	})
+}
+
+func (r Reply) aggregation(result string, node *dsl.Node) string {
+	switch {
+	case node.Kind == "top_hits":
+		return dsl.EditMember(result, "hits", r.hits)
+	case len(node.Children) == 0 && !gjson.Get(result, "buckets").Exists():
+		return oldshape.Metric(node.Kind, rawjson.Members(result)).String()
+	case gjson.Get(result, "doc_count").Type == gjson.Number:
+		return r.aggregations(result, node.Children)
+	}
+	return dsl.EditMember(result, "buckets", func(buckets string) string {
+		return dsl.EditValues(buckets, func(bucket string) string {
+			if node.Kind == "range" {
+				bucket = withEndsAsText(bucket)
+			}
+			return r.aggregations(bucket, node.Children)
+		})
+	})
+}
+
+// withEndsAsText adds the ends of a range as text, which 2.x gave even without a format.
+func withEndsAsText(bucket string) string {
+	members := rawjson.Members(bucket)
+	for _, end := range []string{"from", "to"} {
+		if value := members.Get(end); value.Type == gjson.Number && !members.Has(end+"_as_string") {
+			members = members.With(end+"_as_string", rawjson.Quote(value.Raw))
+		}
+	}
+	return members.String()
+}

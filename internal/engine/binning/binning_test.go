@@ -1,0 +1,235 @@
+package binning
+
+import (
+	"fmt"
+	"math"
+	"math/big"
+	"slices"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
+	"github.com/histoproxy/histoproxy/internal/testkit/seeded"
+)
+
+// sample is a binning, built for some values.
+type sample struct {
+	Binning
+	name   string
+	domain Domain
+	codes  []int64 // ascending
+}
+
+func drawCodes(t *rapid.T, d Domain) []int64 {
+	all := d.Codes()
+	code := rapid.OneOf(
+		rapid.Map(rapid.IntRange(-3000, 3000), func(n int) int64 { return d.Code(float64(n) / 10) }),
+		rapid.Map(rapid.IntRange(-20, 25), func(p int) int64 { return d.Code(math.Pow10(p)) }),
+		rapid.Int64Range(all.First, all.Last),
+		rapid.SampledFrom([]int64{all.First, all.Last, d.Code(0), d.Code(1 << 53), d.Code(1e16)}),
+	)
+	var codes []int64
+	for _, c := range rapid.SliceOfN(code, 1, 12).Draw(t, "codes") {
+		if codes = append(codes, c); c < all.Last {
+			codes = append(codes, c+1)
+		}
+	}
+	slices.Sort(codes)
+	return codes
+}
+
+func bins(text string) (Spec, error) {
+	r := options.Read("histogram", `{"bins":`+text+`}`)
+	spec := ParseBins(r, math.MaxInt64)
+	return spec, r.Err()
+}
+
+func dataOf(spec Spec, d Domain, codes []int64) Data {
+	data := Data{Domain: d}
+	for _, code := range codes {
+		data.Include(d.Number(code))
+	}
+	for i := range min(spec.Ranks, 1000) {
+		if len(codes) > 0 {
+			data.Quantiles = append(data.Quantiles, d.Number(codes[i*int64(len(codes))/spec.Ranks]))
+		}
+	}
+	return data
+}
+
+func drawSample(t *rapid.T, name string) sample {
+	d := Domain(rapid.IntRange(int(Double), int(Boolean)).Draw(t, "domain"))
+	codes, count := drawCodes(t, d), rapid.IntRange(2, 40).Draw(t, "count")
+	intervals := []string{"1", "2", "7", "1000", "1e15"}
+	if name != "legacy" {
+		intervals = append(intervals, "0.1", "0.003", "2.5", "1e-9")
+	}
+	interval := Literal(rapid.SampledFrom(intervals).Draw(t, "interval"))
+	offset := Literal(rapid.SampledFrom([]string{"0", "0.05", "-3", "27"}).Draw(t, "offset"))
+	spec, err := Interval(name, interval, offset), error(nil)
+	switch name {
+	case "coarsen":
+		spec = Coarsen("exact", interval, offset, int64(count))
+	case "auto", "equal_width", "quantile":
+		spec, err = bins(fmt.Sprintf(`{%q:{"count":%d}}`, name, count))
+	case "log":
+		spec, err = bins(fmt.Sprintf(`{"log":{"base":%d}}`, count))
+	case "LIN", "LOG":
+		spec, err = bins(fmt.Sprintf(`{"descriptor":{"scale":%q}}`, name))
+	}
+	require.NoError(t, err)
+	b, err := spec.Build(dataOf(spec, d, codes))
+	if err != nil || b.All().Empty() {
+		t.Skip("these values have no buckets")
+	}
+	return sample{b, name, d, codes}
+}
+
+func forEachBinning(t *testing.T, property func(*rapid.T, sample)) {
+	for _, name := range []string{"modern", "legacy", "exact", "coarsen", "auto", "log", "equal_width", "quantile", "LIN", "LOG"} {
+		t.Run(name, func(t *testing.T) {
+			seeded.Check(t, func(t *rapid.T) { property(t, drawSample(t, name)) })
+		})
+	}
+}
+
+func (s sample) index(code int64) int64 { return s.Index(s.domain.Number(code)) }
+
+func TestIndexIsMonotone(t *testing.T) {
+	forEachBinning(t, func(t *rapid.T, s sample) {
+		for i, code := range s.codes[1:] {
+			require.LessOrEqual(t, s.index(s.codes[i]), s.index(code))
+		}
+	})
+}
+
+func TestEdgesAgreeWithIndex(t *testing.T) {
+	forEachBinning(t, func(t *rapid.T, s sample) {
+		for _, code := range s.codes {
+			i, all := s.index(code), s.domain.Codes()
+			codes := Codes(s.Binning, s.domain, Span{i, i})
+			require.True(t, codes.Holds(code))
+			require.Equal(t, []int64{i, i}, []int64{s.index(codes.First), s.index(codes.Last)})
+			require.True(t, codes.First == all.First || s.index(codes.First-1) < i)
+			require.True(t, codes.Last == all.Last || s.index(codes.Last+1) > i)
+		}
+	})
+}
+
+func TestNoValueIsLost(t *testing.T) {
+	forEachBinning(t, func(t *rapid.T, s sample) {
+		for _, code := range s.codes {
+			require.True(t, s.All().Holds(s.index(code)))
+			require.False(t, math.IsNaN(s.Key(s.index(code)).Float64()))
+		}
+	})
+}
+
+func TestDecimalKeysBoundTheirValues(t *testing.T) {
+	forEachBinning(t, func(t *rapid.T, s sample) {
+		if !slices.Contains([]string{"exact", "coarsen", "auto", "quantile"}, s.name) {
+			return
+		}
+		for _, code := range s.codes {
+			v, i := s.domain.Number(code), s.index(code)
+			if key := s.Key(i); key.Finite() {
+				require.LessOrEqual(t, key.Compare(v), 0)
+				upper, closed := s.Upper(i, i)
+				require.True(t, !closed || v.Compare(upper) < 0, "%s is not below %s", v, upper)
+			}
+		}
+	})
+}
+
+func TestLocatorAgreesWithIndex(t *testing.T) {
+	forEachBinning(t, func(t *rapid.T, s sample) {
+		locator := NewLocator(s.Binning, s.domain)
+		// One value at a time too, since one extreme value turns a whole block off the fast path.
+		for _, codes := range append(slices.Collect(slices.Chunk(s.codes, 1)), rapid.Permutation(s.codes).Draw(t, "order")) {
+			got, want, floats := make([]int64, len(codes)), make([]int64, len(codes)), make([]float64, len(codes))
+			for i, code := range codes {
+				want[i], floats[i] = s.index(code), s.domain.Float64(code)
+			}
+			if s.domain.Whole() {
+				locator.Ints(got, codes)
+			} else {
+				locator.Floats(got, floats)
+			}
+			require.Equal(t, want, got)
+		}
+	})
+}
+
+func TestModernFindsTheBucketOfAKey(t *testing.T) {
+	seeded.Check(t, func(t *rapid.T) {
+		s := drawSample(t, "modern")
+		m, _ := s.Binning.(Modern)
+		for _, code := range s.codes {
+			if key := m.Key(s.index(code)); key.Finite() {
+				require.Equal(t, s.index(code), m.IndexOfKey(key.Float64()))
+			}
+		}
+	})
+}
+
+func TestCoarsenFindsTheSmallestFactor(t *testing.T) {
+	seeded.Check(t, func(t *rapid.T) {
+		low, count := rapid.Int64Range(-5000, 5000).Draw(t, "low"), rapid.Int64Range(2, 30).Draw(t, "count")
+		high := low + rapid.Int64Range(0, 3000).Draw(t, "width")
+		floor := func(a, b int64) int64 { return new(big.Int).Div(big.NewInt(a), big.NewInt(b)).Int64() }
+		want := int64(3)
+		for floor(high-1, want)-floor(low-1, want) >= count {
+			want += 3
+		}
+		for _, mode := range []string{"modern", "legacy", "exact"} {
+			spec := Coarsen(mode, Literal("3"), Literal("1"), count)
+			b, err := spec.Build(dataOf(spec, Long, []int64{low, high}))
+			require.NoError(t, err)
+			require.Equal(t, strconv.FormatInt(want, 10), b.(Describer).Describe(nil).Raw, mode)
+		}
+	})
+}
+
+func TestStoredValuesReadAsTheirShortestDecimal(t *testing.T) {
+	for _, c := range []struct {
+		domain Domain
+		value  float64
+		want   string
+	}{
+		{Double, 0.3, "0.3"}, {Float, 0.9, "0.9"}, {Half, 0.1, "0.1"}, {Half, 65504, "65500"}, {Half, -2.7, "-2.7"},
+		{Scaled, 0.7000000000000001, "0.7"}, {Long, -1 << 63, "-9223372036854775808"}, {Unsigned, 1 << 64, "18446744073709551615"},
+	} {
+		assert.Equal(t, c.want, c.domain.Number(c.domain.Code(c.value)).String())
+	}
+}
+
+func TestExactNamesBucketsFarFromZero(t *testing.T) {
+	b := newExact(Literal("7"), Literal("0"), Double)
+	for value, want := range map[float64]string{1e20: "99999999999999999998", -1e20: "-100000000000000000005"} {
+		assert.Equal(t, want, b.Key(b.Index(Double.Number(Double.Code(value)))).String())
+	}
+}
+
+func FuzzParseBins(f *testing.F) {
+	for _, text := range []string{`{"auto":{"count":9}}`, `{"log":{"base":3}}`, `{"equal_width":{"count":3,"min":-1e308}}`, `{"quantile":{"count":4}}`, `{"descriptor":{"scale":"LIN"}}`} {
+		f.Add(text, 1e16, 1e16+2, uint8(0))
+	}
+	f.Fuzz(func(t *testing.T, text string, a, b float64, domain uint8) {
+		spec, err := bins(text)
+		if err != nil || math.IsNaN(a+b) {
+			return
+		}
+		d := Domain(domain % uint8(Boolean+1))
+		low, high := min(d.Code(a), d.Code(b)), max(d.Code(a), d.Code(b))
+		if built, err := spec.Build(dataOf(spec, d, []int64{low, high})); err == nil && !built.All().Empty() {
+			first, last := built.Index(d.Number(low)), built.Index(d.Number(high))
+			require.LessOrEqual(t, first, last)
+			require.True(t, Codes(built, d, Span{last, last}).Holds(high))
+			require.False(t, math.IsNaN(built.Key(first).Float64()))
+		}
+	})
+}

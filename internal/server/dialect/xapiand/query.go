@@ -1,0 +1,196 @@
+package xapiand
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/server/dialect"
+)
+
+const (
+	matchAll  = `{"match_all":{}}`
+	matchNone = `{"match_none":{}}`
+	// maxQueryBytes bounds a call's translated queries, which can be far larger than the call:
+	// each value repeats its field's path, and an _xor doubles with each level of nesting.
+	maxQueryBytes = 4 << 20
+)
+
+// spend counts bytes against maxQueryBytes.
+func (t *translator) spend(bytes int) error {
+	if t.spent += bytes; t.spent > maxQueryBytes {
+		return apierr.BadRequest("the query is too large: its translation passes %d bytes", maxQueryBytes)
+	}
+	return nil
+}
+
+func (t *translator) topQuery(query gjson.Result) (string, error) {
+	if !query.Exists() {
+		return matchAll, nil
+	}
+	return t.operator("_and", "", query)
+}
+
+// operator joins everything under value, through any depth of objects and arrays, with op.
+func (t *translator) operator(op, field string, value gjson.Result) (string, error) {
+	operands, err := t.operands(field, value)
+	if err != nil {
+		return "", err
+	}
+	return t.join(op, operands...)
+}
+
+func (t *translator) operands(field string, value gjson.Result) ([]string, error) {
+	if err := t.spend(len(field)); err != nil {
+		return nil, err
+	}
+	if !value.IsObject() && !value.IsArray() {
+		query, err := t.leaf(field, value)
+		return []string{query}, cmp.Or(err, t.spend(len(query)))
+	}
+	var all []string
+	var err error
+	value.ForEach(func(key, value gjson.Result) bool {
+		more := make([]string, 1)
+		switch name := key.Str; {
+		case key.Type != gjson.String, name == "_value":
+			more, err = t.operands(field, value)
+		case name == "_and", name == "_or", name == "_xor", name == "_and_maybe", name == "_not", name == "_and_not":
+			more[0], err = t.operator(name, field, value)
+		case name == "_in":
+			more[0], err = t.within(field, value)
+		case name == "" || name[0] == '_' && name != "_id":
+			err = apierr.BadRequest("'%s' is not supported in a query: expected a field, _value, _in, _and, _or, _xor, _and_maybe, _not or _and_not", name)
+		default:
+			more, err = t.operands(strings.TrimPrefix(field+"."+name, "."), value)
+		}
+		all = append(all, more...)
+		return err == nil
+	})
+	return all, err
+}
+
+func (t *translator) join(op string, operands ...string) (string, error) {
+	switch {
+	case len(operands) == 0 && (op == "_or" || op == "_xor"):
+		return matchNone, nil
+	case len(operands) == 0:
+		return matchAll, nil
+	case op == "_not" || op == "_and_not":
+		return dialect.Bool("must_not", operands...), nil
+	case len(operands) == 1:
+		return operands[0], nil
+	case op == "_or":
+		return dialect.Bool("should", operands...), nil
+	case op == "_xor":
+		return t.xor(operands)
+	case op == "_and_maybe":
+		return boolWith(operands[0], "should", operands[1:]...), nil
+	}
+	return dialect.Bool("must", operands...), nil
+}
+
+// xor matches the documents that match an odd number of the operands.
+func (t *translator) xor(operands []string) (string, error) {
+	if len(operands) == 1 {
+		return operands[0], nil
+	}
+	a, err := t.xor(operands[:len(operands)/2])
+	if err != nil {
+		return "", err
+	}
+	b, err := t.xor(operands[len(operands)/2:])
+	if err != nil {
+		return "", err
+	}
+	return dialect.Bool("should", boolWith(a, "must_not", b), boolWith(b, "must_not", a)), t.spend(len(a) + len(b))
+}
+
+func boolWith(must, occur string, clauses ...string) string {
+	return rawjson.Wrap("bool", rawjson.Object{}.With("must", rawjson.Array(must)).With(occur, rawjson.Array(clauses...)).String())
+}
+
+func (t *translator) leaf(field string, value gjson.Result) (string, error) {
+	switch {
+	case value.Type == gjson.Null:
+		return "", apierr.BadRequest("a query cannot hold null")
+	case field != "":
+		return t.equal(field, value), nil
+	case value.Type == gjson.String:
+		return t.queryString(value.Str)
+	}
+	return "", apierr.BadRequest("the value %s in a query needs a field", value.Raw)
+}
+
+func (t *translator) equal(field string, value gjson.Result) string {
+	if field == "_id" {
+		return dialect.FieldQuery("ids", "values", rawjson.Array(rawjson.Quote(value.String())))
+	}
+	kind := t.kind(field)
+	prefix, starred := strings.CutSuffix(value.Str, "*")
+	caseless := func(text string) string {
+		return rawjson.Object{}.With("value", rawjson.Quote(text)).With("case_insensitive", "true").String()
+	}
+	switch {
+	case value.Str == "*":
+		return dialect.FieldQuery("exists", "field", rawjson.Quote(field))
+	case starred && (kind == dialect.Keyword || kind == dialect.Text):
+		return dialect.FieldQuery("prefix", field, caseless(prefix))
+	case kind == dialect.Keyword:
+		return dialect.FieldQuery("term", field, caseless(value.String()))
+	case kind == dialect.Text:
+		return dialect.FieldQuery("match", field, value.Raw)
+	case kind == dialect.Date:
+		return t.between(field, value, value)
+	}
+	return dialect.FieldQuery("term", field, value.Raw)
+}
+
+// within translates an _in, which holds a _range or the text "from..to".
+func (t *translator) within(field string, value gjson.Result) (string, error) {
+	if field == "" {
+		return "", apierr.BadRequest("'_in' needs a field")
+	}
+	if from, to, ok := strings.Cut(value.Str, ".."); ok {
+		return t.between(field, word(from), word(to)), nil
+	}
+	in := newOptions("'_in' of '"+field+"'", value, "_range")
+	in.require("_range")
+	if in.err != nil {
+		return "", in.err
+	}
+	bounds := newOptions("'_range' of '"+field+"'", in.Get("_range"), "_from", "_to")
+	for _, bound := range bounds.Object {
+		if kind := bound.Value().Type; kind != gjson.Number && kind != gjson.String {
+			bounds.fail("'%s' must be a number or a string, not %s", bound.Name, bound.Raw)
+		}
+	}
+	return t.between(field, bounds.Get("_from"), bounds.Get("_to")), bounds.err
+}
+
+// between matches the values from one bound to the other, both included. An absent one is open.
+func (t *translator) between(field string, from, to gjson.Result) string {
+	kind := t.kind(field)
+	var bounds rawjson.Object
+	add := func(name string, bound gjson.Result) {
+		at, isTime := dialect.ParseTime(bound.Str)
+		switch {
+		case kind == dialect.Date && isTime:
+			bounds = bounds.With(name, strconv.FormatInt(at.UnixMilli(), 10)).With("format", `"epoch_millis"`)
+		case kind == dialect.Date && bound.Type == gjson.Number:
+			bounds = bounds.With(name, backendNumber(bound, kind)).With("format", `"epoch_millis"`)
+		case bound.Exists():
+			bounds = bounds.With(name, bound.Raw)
+		}
+	}
+	add("gte", from)
+	add("lte", to)
+	if bounds == nil {
+		return dialect.FieldQuery("exists", "field", rawjson.Quote(field))
+	}
+	return dialect.FieldQuery("range", t.fields.Verbatim(field), bounds.String())
+}
