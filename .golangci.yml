@@ -21,6 +21,7 @@ linters:
     - godot
     - gosec
     - intrange
+    - lll
     - makezero
     - mirror
     - misspell
@@ -51,6 +52,8 @@ linters:
         - G204 # Only tests and the benchmark run other programs.
         - G304 # The commands read the files that their user names.
         - G404 # Sample and test data are seeded on purpose.
+    lll:
+      line-length: 120
     nolintlint:
       require-explanation: true
       require-specific: true

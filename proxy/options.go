@@ -39,6 +39,9 @@ type Options struct {
 	// Advertise is the host:port that _nodes gives to sniffing clients in place of each node's
 	// own. Empty means the address by which the client reached the proxy.
 	Advertise string
+	// AllowedHosts names further hosts that the embedded store answers to on a loopback address,
+	// where it refuses those that a web page could have registered. It is not used with Backends.
+	AllowedHosts []string
 	// Logger receives the log. Nil discards it.
 	Logger *slog.Logger
 }
@@ -77,6 +80,14 @@ type Limits struct {
 	// BackendTimeout bounds each call that the proxy makes on its own account. Past it the
 	// answer is 504. A relayed request takes as long as its client waits.
 	BackendTimeout time.Duration
+	// MaxResponseBytes bounds a response that the proxy builds, by an estimate made beforehand.
+	// Past it the backend answers if it can, and otherwise the answer is 400.
+	MaxResponseBytes int64
+	// MaxRequestMemoryBytes bounds the memory of all requests in flight together. Past it a
+	// request waits, and then the answer is 429.
+	MaxRequestMemoryBytes int64
+	// MaxSliceAge bounds how long the counts of a slice of time are reused.
+	MaxSliceAge time.Duration
 }
 
 // The defaults of Limits.
@@ -87,6 +98,10 @@ const (
 	DefaultMaxConcurrentScans = plan.DefaultMaxConcurrentScans
 	DefaultCacheBytes         = 1 << 30
 	DefaultBackendTimeout     = time.Minute
+
+	DefaultMaxResponseBytes      = 256 << 20
+	DefaultMaxRequestMemoryBytes = 1 << 30
+	DefaultMaxSliceAge           = 10 * time.Minute
 )
 
 func (l Limits) withDefaults() Limits {
@@ -97,5 +112,9 @@ func (l Limits) withDefaults() Limits {
 		MaxConcurrentScans: cmp.Or(l.MaxConcurrentScans, DefaultMaxConcurrentScans),
 		CacheBytes:         cmp.Or(l.CacheBytes, DefaultCacheBytes),
 		BackendTimeout:     cmp.Or(l.BackendTimeout, DefaultBackendTimeout),
+
+		MaxResponseBytes:      cmp.Or(l.MaxResponseBytes, DefaultMaxResponseBytes),
+		MaxRequestMemoryBytes: cmp.Or(l.MaxRequestMemoryBytes, DefaultMaxRequestMemoryBytes),
+		MaxSliceAge:           cmp.Or(l.MaxSliceAge, DefaultMaxSliceAge),
 	}
 }
