@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"time"
 
 	"github.com/tidwall/gjson"
 )
@@ -18,28 +19,59 @@ const Index = "products"
 
 const rows = 1000
 
-const definition = `{"mappings":{"properties":{"price":{"type":"double"},"rating":{"type":"double"},"promoted":{"type":"boolean"},` +
-	`"quantity":{"type":"integer"},"brand":{"type":"keyword"},"margin":{"type":"double"}}}}`
+const definition = `{"mappings":{"properties":{
+	"price":{"type":"double"},"rating":{"type":"double"},"promoted":{"type":"boolean"},"quantity":{"type":"integer"},
+	"brand":{"type":"keyword"},"margin":{"type":"double"},"released":{"type":"date"}}}}`
 
-// products returns each product as JSON. Only integer arithmetic on a seeded generator goes into
-// them, so that they are the same on every machine.
+// dice draws whole numbers. Only integer arithmetic on a seeded generator goes into the products,
+// so that they are the same on every machine.
+type dice struct{ source *rand.PCG }
+
+func (d dice) below(n int) int { return int(d.source.Uint64() % uint64(n)) }
+
+// products returns each product as JSON.
 func products() []string {
-	brands := []string{"acme", "acme", "acme", "birch", "birch", "cobalt", "cobalt", "dune", "ember"}
-	generator := rand.NewPCG(1, 2)
-	below := func(n uint64) int { return int(generator.Uint64() % n) }
+	// The dates have a generator of their own: a change to them moves no other value.
+	forValues := dice{rand.NewPCG(1, 2)}
+	forDates := dice{rand.NewPCG(3, 4)}
+
 	documents := make([]string, rows)
 	for i := range documents {
-		// A product of three draws gives many cheap goods and a long tail of dear ones.
-		cents := 199 + (5+below(36))*(5+below(36))*(5+below(36))*3/4
-		tenths := 10 + max(below(41), below(41))
-		margin := below(1500) + below(1500) - 1000
-		document := fmt.Sprintf(`{"price":%.2f,"rating":%.1f,"promoted":%t,`, float64(cents)/100, float64(tenths)/10, below(4) == 0)
-		if below(10) > 0 {
-			document += fmt.Sprintf(`"quantity":%d,`, min(below(100), below(100)))
-		}
-		documents[i] = document + fmt.Sprintf(`"brand":%q,"margin":%.2f}`, brands[below(uint64(len(brands)))], float64(margin)/100)
+		documents[i] = fmt.Sprintf(`{%s,"released":%q}`, values(forValues), released(forDates).Format(time.RFC3339))
 	}
 	return documents
+}
+
+// values returns the members of a product other than its date.
+func values(d dice) string {
+	brands := []string{"acme", "acme", "acme", "birch", "birch", "cobalt", "cobalt", "dune", "ember"}
+
+	// A product of three draws gives many cheap goods and a long tail of dear ones.
+	cents := 199 + (5+d.below(36))*(5+d.below(36))*(5+d.below(36))*3/4
+	tenths := 10 + max(d.below(41), d.below(41))
+	margin := d.below(1500) + d.below(1500) - 1000
+	promoted := d.below(4) == 0
+
+	members := fmt.Sprintf(`"price":%.2f,"rating":%.1f,"promoted":%t,`, float64(cents)/100, float64(tenths)/10, promoted)
+	if d.below(10) > 0 {
+		members += fmt.Sprintf(`"quantity":%d,`, min(d.below(100), d.below(100)))
+	}
+	return members + fmt.Sprintf(`"brand":%q,"margin":%.2f`, brands[d.below(len(brands))], float64(margin)/100)
+}
+
+// released returns a time from 2022 to 2024: more often in the later years, on a weekday and about noon.
+func released(d dice) time.Time {
+	const days = 365 + 365 + 366
+	first := time.Date(2022, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+	day := first.AddDate(0, 0, max(d.below(days), d.below(days)))
+	isWeekend := day.Weekday() == time.Saturday || day.Weekday() == time.Sunday
+	if isWeekend {
+		day = first.AddDate(0, 0, d.below(days))
+	}
+
+	minutes := d.below(12*60) + d.below(12*60)
+	return day.Add(time.Duration(minutes) * time.Minute)
 }
 
 // WriteJSONL writes the products as JSON Lines.
@@ -56,15 +88,18 @@ func WriteJSONL(w io.Writer) error {
 // bulk request, which the embedded store keeps whole or not at all, and an index that an
 // interrupted Load left empty is filled.
 func Load(ctx context.Context, api http.Handler) error {
-	created := put(ctx, api, "/"+Index, []byte(definition))
-	if failure := created.Get("error"); failure.Exists() && failure.Get("type").Str != "resource_already_exists_exception" {
+	failure := put(ctx, api, "/"+Index, []byte(definition)).Get("error")
+	if failure.Exists() && failure.Get("type").Str != "resource_already_exists_exception" {
 		return fmt.Errorf("creating the sample index: %s", failure.Get("reason"))
 	}
+
 	var bulk []byte
 	for i, document := range products() {
 		bulk = fmt.Appendf(bulk, "{\"index\":{\"_id\":\"%d\"}}\n%s\n", i+1, document)
 	}
-	if loaded := put(ctx, api, "/"+Index+"/_bulk?refresh=true", bulk); loaded.Get("errors").Type != gjson.False {
+
+	loaded := put(ctx, api, "/"+Index+"/_bulk?refresh=true", bulk)
+	if loaded.Get("errors").Type != gjson.False {
 		return fmt.Errorf("loading the sample: %s%s", loaded.Get("error.reason"), loaded.Get("items.#.index.error.reason|0"))
 	}
 	return nil

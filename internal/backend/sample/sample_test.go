@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -38,7 +39,9 @@ func start(t *testing.T, dir string) *store.Store {
 func TestProductsHaveWhatTheExamplesNeed(t *testing.T) {
 	s := start(t, t.TempDir())
 	assert.EqualValues(t, 1000, call(s, "GET", "/products/_count?q=price:>0").Get("count").Int())
-	for _, query := range []string{"margin:<0", "NOT+quantity:*", "promoted:true", "brand:acme", "rating:>4.5", "price:>200"} {
+	for _, query := range []string{
+		"margin:<0", "NOT+quantity:*", "promoted:true", "brand:acme", "rating:>4.5", "price:>200", "released:<2023-01-01",
+	} {
 		count := call(s, "GET", "/products/_count?q="+query).Get("count").Int()
 		assert.True(t, count > 20 && count < 500, "%s matches %d", query, count)
 	}
@@ -48,7 +51,11 @@ func TestProductsHaveWhatTheExamplesNeed(t *testing.T) {
 func TestProductsNeverChange(t *testing.T) {
 	var text strings.Builder
 	require.NoError(t, sample.WriteJSONL(&text))
-	assert.Equal(t, "3900ca24b4762e1b", fmt.Sprintf("%.8x", sha256.Sum256([]byte(text.String()))))
+	digest := func(text string) string { return fmt.Sprintf("%.8x", sha256.Sum256([]byte(text))) }
+
+	withoutDates := regexp.MustCompile(`,"released":"[^"]*"`).ReplaceAllString(text.String(), "")
+	assert.Equal(t, "3900ca24b4762e1b", digest(withoutDates))
+	assert.Equal(t, "25c4875a4f011c3a", digest(text.String()))
 }
 
 func TestInterruptedLoadIsFinishedAndDeletedSampleStaysAway(t *testing.T) {
