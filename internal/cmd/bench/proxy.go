@@ -16,7 +16,8 @@ import (
 
 func build(ctx context.Context, dir string) (string, error) {
 	binary := filepath.Join(dir, "histoproxy")
-	if output, err := exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/histoproxy/histoproxy/cmd/histoproxy").CombinedOutput(); err != nil {
+	cmd := exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/histoproxy/histoproxy/cmd/histoproxy")
+	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building the proxy: %w: %s", err, output)
 	}
 	return binary, nil
@@ -29,14 +30,18 @@ type process struct {
 }
 
 // withProxy runs a new proxy, with these settings in its config file, for as long as use takes.
-func (s *suite) withProxy(ctx context.Context, settings string, use func(process) error) error {
-	config := filepath.Join(s.dir, "config.yaml")
+func (b *bench) withProxy(ctx context.Context, settings string, use func(process) error) error {
+	direct, err := b.server(ctx)
+	if err != nil {
+		return err
+	}
+	config := filepath.Join(b.dir, "config.yaml")
 	if err := os.WriteFile(config, []byte(settings), 0o600); err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	cmd := exec.CommandContext(ctx, s.binary, "--listen", "127.0.0.1:0", "--backend", s.direct.URL, "--config", config)
+	cmd := exec.CommandContext(ctx, b.binary, "--listen", "127.0.0.1:0", "--backend", direct.URL, "--config", config)
 	stdout, err := cmd.StdoutPipe()
 	if err != nil {
 		return err

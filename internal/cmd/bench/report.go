@@ -29,7 +29,8 @@ func (r *report) set(row, column, format string, args ...any) {
 
 func (r *report) String() string {
 	var out strings.Builder
-	fmt.Fprintf(&out, "| Case | %s |\n|---|%s\n", strings.Join(r.columns, " | "), strings.Repeat("---|", len(r.columns)))
+	fmt.Fprintf(&out, "| Case | %s |\n", strings.Join(r.columns, " | "))
+	fmt.Fprintf(&out, "|---|%s\n", strings.Repeat("---|", len(r.columns)))
 	for _, row := range r.rows {
 		out.WriteString("| " + row + " |")
 		for _, column := range r.columns {
