@@ -4,6 +4,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/histoproxy/histoproxy/internal/elastic/datemath"
 )
 
 // dateParts holds what has been read of a date.
@@ -188,20 +190,6 @@ func (p *dateParts) millis() (int64, bool) {
 		valid = t.Year() == p.year
 	}
 	valid = valid && (p.weekday == 0 || p.weekday == int(t.Weekday())+1)
-	t = inZone(t, p.zone)
+	t = datemath.InZone(t, p.zone)
 	return t.UnixMilli(), valid && time.UnixMilli(t.UnixMilli()).Unix() == t.Unix()
-}
-
-// inZone returns the instant at which the zone's clocks read as wall does in UTC. Where they skip
-// or repeat that reading, Java takes the offset from before the change, and time.Date may not.
-func inZone(wall time.Time, zone *time.Location) time.Time {
-	offsetAt := func(t time.Time) time.Duration {
-		_, seconds := t.In(zone).Zone()
-		return time.Duration(seconds) * time.Second
-	}
-	before := offsetAt(wall.Add(-24 * time.Hour))
-	if after := offsetAt(wall.Add(-before)); offsetAt(wall.Add(-after)) == after {
-		return wall.Add(-after)
-	}
-	return wall.Add(-before)
 }
