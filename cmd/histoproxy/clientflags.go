@@ -15,6 +15,7 @@ import (
 
 	"github.com/histoproxy/histoproxy/internal/cli/client"
 	"github.com/histoproxy/histoproxy/internal/cli/load"
+	"github.com/histoproxy/histoproxy/internal/cli/load/columns"
 	"github.com/histoproxy/histoproxy/internal/cli/printable"
 )
 
@@ -98,22 +99,47 @@ func (f *fileFlags) options() (load.Options, error) {
 
 // load loads the named file, and shows how that goes on standard error.
 func (f *fileFlags) load(cmd *cobra.Command, server *client.Client, index, name string) (load.Result, error) {
+	var result load.Result
+	err := f.use(cmd, "load", name, func(source *io.SectionReader, opts load.Options, console load.Observer) (err error) {
+		result, err = load.Run(cmd.Context(), server, index, source, opts, console)
+		return err
+	})
+	return result, err
+}
+
+// read opens the named file for work, and shows notes, rejected rows and progress on standard error.
+func (f *fileFlags) read(cmd *cobra.Command, name string, work func(*columns.File) error) error {
+	return f.use(cmd, "read", name, func(source *io.SectionReader, opts load.Options, console load.Observer) error {
+		file, err := columns.Open(cmd.Context(), source, opts, console)
+		if err != nil {
+			return err
+		}
+		return work(file)
+	})
+}
+
+// fileWork is what a command does with its file.
+type fileWork func(*io.SectionReader, load.Options, load.Observer) error
+
+// use keeps the named file and a console open during the work, whose error it prefixes with the verb.
+func (f *fileFlags) use(cmd *cobra.Command, verb, name string, work fileWork) error {
 	opts, err := f.options()
 	if err != nil {
-		return load.Result{}, err
+		return err
 	}
 	source, err := load.OpenSource(cmd.Context(), name, cmd.InOrStdin())
 	if err != nil {
-		return load.Result{}, err
+		return err
 	}
 	defer source.Close()
+
 	console := load.NewConsole(cmd.ErrOrStderr(), terminalWidth(cmd.ErrOrStderr()) > 0)
 	defer console.Close()
-	result, err := load.Run(cmd.Context(), server, index, source.SectionReader, opts, console)
-	if err != nil {
-		return result, fmt.Errorf("load %s: %w", printable.String(displayName(name)), err)
+
+	if err := work(source.SectionReader, opts, console); err != nil {
+		return fmt.Errorf("%s %s: %w", verb, printable.String(displayName(name)), err)
 	}
-	return result, nil
+	return nil
 }
 
 func displayName(file string) string {

@@ -57,8 +57,8 @@ func Run(ctx context.Context, server *client.Client, index string, source *io.Se
 
 	const surveyShare = 0.2
 	done, share := 0.0, surveyShare
-	file, err := records.Open(ctx, source, opts.Layout, func(offset int64) {
-		observer.Progress(done + share*float64(offset)/float64(source.Size()))
+	file, err := records.Open(ctx, source, opts.Layout, func(read float64) {
+		observer.Progress(done + share*read)
 	})
 	if err != nil {
 		return Result{}, err

@@ -20,7 +20,7 @@ type Source struct {
 // temporary file.
 func OpenSource(ctx context.Context, name string, stdin io.Reader) (*Source, error) {
 	if name == "-" {
-		return spool(ctx, stdin)
+		return Spool(ctx, stdin)
 	}
 	file, err := os.Open(name)
 	if err != nil {
@@ -37,10 +37,11 @@ func OpenSource(ctx context.Context, name string, stdin io.Reader) (*Source, err
 	case info.IsDir():
 		return nil, fmt.Errorf("%s is a folder, not a file", name)
 	}
-	return spool(ctx, file)
+	return Spool(ctx, file)
 }
 
-func spool(ctx context.Context, pipe io.Reader) (*Source, error) {
+// Spool copies a pipe, such as the body of a request, to a temporary file.
+func Spool(ctx context.Context, pipe io.Reader) (*Source, error) {
 	file, err := os.CreateTemp("", "histoproxy-input-")
 	if err != nil {
 		return nil, fmt.Errorf("keep a copy of the input: %w", err)

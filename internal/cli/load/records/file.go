@@ -35,6 +35,10 @@ type Options struct {
 	NoHeader bool
 	// KeepTotals reads a last row that is labelled as a total as data.
 	KeepTotals bool
+	// Rows is the path to the rows within a JSON object, such as data.items.
+	Rows string
+	// Sheet is the name of a workbook's sheet, or its number from 1.
+	Sheet string
 }
 
 // Field is a named value. A table's cell is a string whose Raw is empty.
@@ -60,12 +64,12 @@ type File struct {
 	encoding encoding.Encoding // nil for valid UTF-8
 	table    *table            // nil for JSON
 	notes    []string
-	progress func(offset int64)
+	progress func(share float64)
 }
 
 // Open finds out how to read source. Each later pass tells progress how far into source it is.
-func Open(ctx context.Context, source *io.SectionReader, opts Options, progress func(offset int64)) (*File, error) {
-	f := &File{source: source, progress: func(int64) {}}
+func Open(ctx context.Context, source *io.SectionReader, opts Options, progress func(share float64)) (*File, error) {
+	f := &File{source: source, progress: func(float64) {}}
 	magic := make([]byte, 2)
 	n, _ := source.ReadAt(magic, 0) // A failure to read shows again below.
 	f.gzipped = string(magic[:n]) == "\x1f\x8b"
@@ -129,7 +133,7 @@ func (f *File) inflated(ctx context.Context) (io.Reader, error) {
 		}
 		n, err := f.source.ReadAt(p, offset)
 		offset += int64(n)
-		f.progress(offset)
+		f.progress(float64(offset) / float64(max(f.source.Size(), 1)))
 		return n, err
 	})
 	if !f.gzipped {

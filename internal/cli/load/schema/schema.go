@@ -92,7 +92,7 @@ func (s *Survey) Decide(index map[string]Mapped, delimiter byte) (*Schema, error
 			doubts = append(doubts, fmt.Errorf("--type names %q, which the file lacks; it has %s", name, s.names()))
 		}
 	}
-	j := judge{opts: s.opts, delimiter: delimiter, numbers: s.custom(pointNumber, commaNumber), dates: s.custom(dayFirstDate, monthFirstDate)}
+	j := s.judge(delimiter)
 	for _, c := range s.columns {
 		f := &field{column: c, Mapped: index[c.path]}
 		schema.fields[c.path] = f
@@ -108,6 +108,15 @@ func (s *Survey) Decide(index map[string]Mapped, delimiter byte) (*Schema, error
 	}
 	schema.Notes = j.notes
 	return schema, errors.Join(doubts...)
+}
+
+func (s *Survey) judge(delimiter byte) *judge {
+	return &judge{
+		opts:      s.opts,
+		delimiter: delimiter,
+		numbers:   s.custom(pointNumber, commaNumber),
+		dates:     s.custom(dayFirstDate, monthFirstDate),
+	}
 }
 
 // belowValue reports whether the path leads into something that is not mapped member by member,
