@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
 	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
 
 // catalog holds every index by name.
@@ -38,7 +38,7 @@ func (c catalog) resolve(target string, params url.Values) ([]*index, error) {
 		case strings.Contains(part, ":"):
 			return nil, option.Unsupported("the remote index [%s]", part)
 		case afterWildcard && strings.HasPrefix(part, "-"):
-			maps.DeleteFunc(chosen, func(name string, _ *index) bool { return mapping.Match(part[1:], name) })
+			maps.DeleteFunc(chosen, func(name string, _ *index) bool { return wildcard.Match(part[1:], name) })
 		case isWildcard:
 			afterWildcard = true
 			if !c.expand(part, params, chosen) && mustMatch {
@@ -63,7 +63,7 @@ func (c catalog) expand(pattern string, params url.Values, chosen catalog) (foun
 		return false
 	}
 	for name, ix := range c {
-		if mapping.Match(pattern, name) {
+		if wildcard.Match(pattern, name) {
 			chosen[name], found = ix, true
 		}
 	}

@@ -8,9 +8,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
 	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
 
 // sourceFilter says what to show of a document. The zero value shows all of it.
@@ -50,7 +50,7 @@ func commaList(text string) []string {
 }
 
 func matchesAny(patterns []string, name string) bool {
-	return slices.ContainsFunc(patterns, func(pattern string) bool { return mapping.Match(pattern, name) })
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return wildcard.Match(pattern, name) })
 }
 
 // covers reports whether a pattern fits a path or one of the objects that lead to it.

@@ -14,6 +14,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
 
 // Elasticsearch's default limits on a mapping.
@@ -68,24 +69,8 @@ func (m *Mapping) Field(name string) *Field {
 // Names returns the sorted names, of objects and aliases too, that match a pattern.
 func (m *Mapping) Names(pattern string) []string {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(m.fields)), func(name string) bool {
-		return name == "" || !Match(pattern, name)
+		return name == "" || !wildcard.Match(pattern, name)
 	})
-}
-
-// Match reports whether name fits a pattern in which * stands for any text.
-func Match(pattern, name string) bool {
-	piece, pattern, wild := strings.Cut(pattern, "*")
-	name, ok := strings.CutPrefix(name, piece)
-	if !wild {
-		return ok && name == ""
-	}
-	for ok {
-		if piece, pattern, wild = strings.Cut(pattern, "*"); !wild {
-			return strings.HasSuffix(name, piece)
-		}
-		_, name, ok = strings.Cut(name, piece)
-	}
-	return false
 }
 
 // Merge returns the mapping with the fields and options of a JSON definition added.

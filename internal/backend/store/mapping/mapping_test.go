@@ -1,8 +1,6 @@
 package mapping_test
 
 import (
-	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -11,27 +9,6 @@ import (
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
-
-// texts returns every string of up to n of the letters.
-func texts(letters string, n int) []string {
-	all := []string{""}
-	for i := 0; len(all[i]) < n; i++ {
-		for _, letter := range letters {
-			all = append(all, all[i]+string(letter))
-		}
-	}
-	return all
-}
-
-func TestMatchAgreesWithRegularExpressions(t *testing.T) {
-	names := texts("ab", 5)
-	for _, pattern := range texts("ab*", 5) {
-		want := regexp.MustCompile("^" + strings.ReplaceAll(pattern, "*", ".*") + "$")
-		for _, name := range names {
-			require.Equal(t, want.MatchString(name), mapping.Match(pattern, name), "%q on %q", pattern, name)
-		}
-	}
-}
 
 // The store keeps a mapping as its JSON, so whatever is accepted must be read back the same.
 func FuzzMappingAndDocument(f *testing.F) {

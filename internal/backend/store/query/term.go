@@ -14,6 +14,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
 
 func (c *compiler) term(body gjson.Result) (Matcher, error) {
@@ -76,7 +77,7 @@ func (c *compiler) equals(name string, values ...gjson.Result) (Matcher, error) 
 	case "_id":
 		return ids(texts), nil
 	case "_index":
-		return constant(slices.ContainsFunc(texts, func(pattern string) bool { return mapping.Match(pattern, c.Index) })), nil
+		return constant(slices.ContainsFunc(texts, func(pattern string) bool { return wildcard.Match(pattern, c.Index) })), nil
 	}
 	return c.onField(name, func(field *mapping.Field) (Matcher, error) {
 		if field.Kind() == table.Term {
