@@ -82,7 +82,8 @@ func Search(ctx context.Context, s Searcher, req search.Request) (search.Respons
 			shards.Get("total").Int(), shards.Get("failures.0.reason.reason").String())
 	case get("_clusters.successful").Int() < get("_clusters.total").Int():
 		return search.Response{}, partial("not every remote cluster answered in full")
-	case get("terminated_early").Bool():
+	case get("terminated_early").Bool() && gjson.GetBytes(req.Body, "size").Raw != "0":
+		// OpenSearch 3 sets that mark on complete searches of size 0.
 		return search.Response{}, partial("the backend stopped before it had seen every document")
 	}
 	return res, nil

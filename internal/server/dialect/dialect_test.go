@@ -29,3 +29,9 @@ func TestSearchRefusesPartialAnswers(t *testing.T) {
 	_, err := dialect.Search(t.Context(), &dialecttest.Searcher{Body: whole}, search.Request{})
 	assert.NoError(t, err)
 }
+
+func TestSearchOfSizeZeroIsCompleteThoughMarkedAsTerminated(t *testing.T) {
+	backend := &dialecttest.Searcher{Body: `{"terminated_early":true}`}
+	_, err := dialect.Search(t.Context(), backend, search.Request{Body: []byte(`{"size":0}`)})
+	assert.NoError(t, err)
+}
