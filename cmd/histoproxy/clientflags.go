@@ -7,7 +7,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -27,10 +26,12 @@ type endpointFlags struct {
 
 func (f *endpointFlags) register(cmd *cobra.Command) {
 	f.set = pflag.NewFlagSet("endpoint", pflag.ContinueOnError)
-	f.set.StringVar(&f.opts.URL, "url", "", "`URL` of the server (default $HISTOPROXY_URL, else "+client.DefaultURL+")")
+	f.set.StringVar(&f.opts.URL, "url", "",
+		"`URL` of the server (default $HISTOPROXY_URL, else "+client.DefaultURL+")")
 	f.set.StringVarP(&f.opts.User, "user", "u", "", "credentials as `NAME:PASSWORD` (default $HISTOPROXY_USER)")
 	f.set.StringVar(&f.opts.APIKey, "api-key", "", "encoded API `KEY` (default $HISTOPROXY_API_KEY)")
-	f.set.StringVar(&f.opts.CAFile, "ca-file", "", "PEM `FILE` of the authorities to trust (default $HISTOPROXY_CA_FILE)")
+	f.set.StringVar(&f.opts.CAFile, "ca-file", "",
+		"PEM `FILE` of the authorities to trust (default $HISTOPROXY_CA_FILE)")
 	cmd.Flags().AddFlagSet(f.set)
 }
 
@@ -49,53 +50,22 @@ func (f *endpointFlags) connect() (*client.Client, error) {
 
 // fileFlags say how load and plot read a file.
 type fileFlags struct {
-	set       *pflag.FlagSet
-	opts      load.Options
-	delimiter string
-	types     []string
+	set   *pflag.FlagSet
+	flags load.Flags
 }
 
 func (f *fileFlags) register(cmd *cobra.Command) {
-	layout, values := &f.opts.Layout, &f.opts.Values
 	f.set = pflag.NewFlagSet("file", pflag.ContinueOnError)
-	f.set.StringVar(&layout.Encoding, "encoding", "", "`NAME` of the file's encoding, such as windows-1251 (default detected)")
-	f.set.StringVar(&f.delimiter, "delimiter", "", "`CHARACTER` between cells, or tab (default detected)")
-	f.set.IntVar(&layout.HeaderLine, "header-line", 0, "`LINE` that names the columns (default detected)")
-	f.set.BoolVar(&layout.NoHeader, "no-header", false, "read the first row as data, and name the columns column_1, column_2, ...")
-	f.set.BoolVar(&layout.KeepTotals, "keep-totals", false, `read a last row labelled "Total" as data`)
-	f.set.StringVar(&values.Decimal, "decimal", "", "decimal `MARK`: point or comma (default detected)")
-	f.set.StringVar(&values.DateOrder, "date-order", "", "`ORDER` of dates like 01/02/2024: dmy or mdy (default detected)")
-	f.set.StringArrayVar(&values.Nulls, "null", nil, "`TEXT` that means no value (repeatable)")
-	f.set.StringArrayVar(&f.types, "type", nil, "`COLUMN=TYPE`: long, double, date, boolean, keyword, text, ... (repeatable)")
+	f.flags.Register(f.set)
 	cmd.Flags().AddFlagSet(f.set)
+
 	suggest(cmd, "decimal", "point", "comma")
 	suggest(cmd, "date-order", "dmy", "mdy")
-	suggest(cmd, "encoding", "utf-8", "utf-16le", "windows-1250", "windows-1251", "windows-1252", "gbk", "shift_jis", "euc-kr")
+	suggest(cmd, "encoding",
+		"utf-8", "utf-16le", "windows-1250", "windows-1251", "windows-1252", "gbk", "shift_jis", "euc-kr")
 }
 
-func (f *fileFlags) options() (load.Options, error) {
-	opts := f.opts
-	switch d := f.delimiter; {
-	case d == "tab" || d == `\t`:
-		opts.Layout.Delimiter = '\t'
-	case len(d) == 1 && d[0] < utf8.RuneSelf && !strings.ContainsAny(d, "\"\r\n"):
-		opts.Layout.Delimiter = d[0]
-	case d != "":
-		return opts, fmt.Errorf("--delimiter %q must be tab, or one ASCII character other than a quote", d)
-	}
-	if f.set.Changed("header-line") && opts.Layout.HeaderLine < 1 {
-		return opts, fmt.Errorf("--header-line %d: lines count from 1, and --no-header says that there is none", opts.Layout.HeaderLine)
-	}
-	opts.Values.Types = map[string]string{}
-	for _, pair := range f.types {
-		at := strings.LastIndexByte(pair, '=')
-		if at < 0 {
-			return opts, fmt.Errorf("--type %q must have the form COLUMN=TYPE", pair)
-		}
-		opts.Values.Types[pair[:at]] = pair[at+1:]
-	}
-	return opts, nil
-}
+func (f *fileFlags) options() (load.Options, error) { return f.flags.Options() }
 
 // load loads the named file, and shows how that goes on standard error.
 func (f *fileFlags) load(cmd *cobra.Command, server *client.Client, index, name string) (load.Result, error) {
@@ -151,7 +121,8 @@ func displayName(file string) string {
 
 // suggest gives shell completion the values of a flag.
 func suggest(cmd *cobra.Command, flag string, values ...string) {
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
+	complete := cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, complete))
 }
 
 // expectArgs checks that there is one argument for each name.
@@ -159,7 +130,8 @@ func expectArgs(cmd *cobra.Command, args []string, names ...string) error {
 	if len(args) == len(names) && !slices.Contains(args, "") {
 		return nil
 	}
-	return fmt.Errorf("%s takes %s, and got %q; see %s --help", cmd.Name(), strings.Join(names, " and "), args, cmd.CommandPath())
+	return fmt.Errorf("%s takes %s, and got %q; see %s --help",
+		cmd.Name(), strings.Join(names, " and "), args, cmd.CommandPath())
 }
 
 // terminalWidth returns the columns of the terminal that w writes to, or 0 if it is none.
