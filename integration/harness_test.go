@@ -6,6 +6,7 @@ package integration
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -39,12 +40,13 @@ func TestMain(m *testing.M) {
 	defer os.RemoveAll(dir)
 	shared.binary = sync.OnceValues(func() (string, error) { return buildBinary(dir) })
 
-	kinds := []testnode.Kind{testnode.ES8, testnode.ES8Secure, testnode.OS2, testnode.ES2}
+	kinds := append(testnode.Modern(), testnode.ES8Secure, testnode.ES2)
 	started := make(chan *testnode.Node, len(kinds))
 	shared.servers = map[testnode.Kind]func() (*testnode.Node, error){}
 	for _, kind := range kinds {
 		shared.servers[kind] = sync.OnceValues(func() (*testnode.Node, error) {
-			node, err := testnode.Start(context.Background(), kind, testnode.Options{})
+			// Only Elasticsearch 8 is given enough work to gain from Java's optimising compiler.
+			node, err := testnode.Start(context.Background(), kind, testnode.Options{Unoptimised: kind != testnode.ES8})
 			if err == nil {
 				started <- node
 			}
@@ -64,7 +66,8 @@ func TestMain(m *testing.M) {
 
 func buildBinary(dir string) (string, error) {
 	path := filepath.Join(dir, "histoproxy")
-	output, err := exec.CommandContext(context.Background(), "go", "build", "-o", path, "../cmd/histoproxy").CombinedOutput()
+	build := exec.CommandContext(context.Background(), "go", "build", "-o", path, "../cmd/histoproxy")
+	output, err := build.CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("building histoproxy: %w\n%s", err, output)
 	}
@@ -91,6 +94,19 @@ func server(tb testing.TB, kind testnode.Kind) testnode.Endpoint {
 	return endpoint
 }
 
+// privateCluster starts nodes that only this test uses, so that it may choose their settings or stop
+// one. Each takes about 20 s of processor time to start.
+func privateCluster(tb testing.TB, kind testnode.Kind, size int, opts testnode.Options) []*testnode.Node {
+	tb.Helper()
+	opts.Unoptimised = true
+	nodes, err := testnode.LaunchCluster(tb.Context(), kind, size, opts)
+	require.NoError(tb, err)
+	for _, node := range nodes {
+		tb.Cleanup(node.Close)
+	}
+	return nodes
+}
+
 // startProxy serves a proxy in this process until the test ends. With neither Backends nor DataDir
 // it has a new embedded store.
 func startProxy(tb testing.TB, opts proxy.Options) testnode.Endpoint {
@@ -113,7 +129,8 @@ func startProxy(tb testing.TB, opts proxy.Options) testnode.Endpoint {
 func startBinary(tb testing.TB, args ...string) (testnode.Endpoint, *exec.Cmd) {
 	tb.Helper()
 	cmd := exec.CommandContext(context.WithoutCancel(tb.Context()), binary(tb), args...)
-	cmd.Env, cmd.Stderr = append(os.Environ(), "HISTOPROXY_LISTEN=127.0.0.1:0"), tb.Output()
+	cmd.Env = append(os.Environ(), "HISTOPROXY_LISTEN=127.0.0.1:0")
+	cmd.Stderr = tb.Output()
 	stdout, err := cmd.StdoutPipe()
 	require.NoError(tb, err)
 	require.NoError(tb, cmd.Start())
@@ -128,17 +145,35 @@ func startBinary(tb testing.TB, args ...string) (testnode.Endpoint, *exec.Cmd) {
 	return testnode.Endpoint{URL: url}, cmd
 }
 
-// onModernServers runs test on Elasticsearch 8 and on OpenSearch, as subtests.
+// modernKinds returns the servers that HISTOPROXY_TEST_SERVERS names, as in "es7,os3" or "all".
+// They are Elasticsearch 8 and OpenSearch 2 by default.
+func modernKinds(tb testing.TB) []testnode.Kind {
+	tb.Helper()
+	names := cmp.Or(os.Getenv("HISTOPROXY_TEST_SERVERS"), "es8,os2")
+	if names == "all" {
+		return testnode.Modern()
+	}
+
+	var kinds []testnode.Kind
+	for name := range strings.SplitSeq(names, ",") {
+		require.Contains(tb, testnode.Modern(), testnode.Kind(name), "HISTOPROXY_TEST_SERVERS")
+		kinds = append(kinds, testnode.Kind(name))
+	}
+	return kinds
+}
+
+// onModernServers runs test on each of modernKinds, as subtests.
 func onModernServers(t *testing.T, test func(t *testing.T, kind testnode.Kind)) {
 	t.Helper()
-	for _, kind := range []testnode.Kind{testnode.ES8, testnode.OS2} {
+	for _, kind := range modernKinds(t) {
 		t.Run(string(kind), func(t *testing.T) { test(t, kind) })
 	}
 }
 
 // withHeader returns a copy of the endpoint that sends the header with every request.
 func withHeader(endpoint testnode.Endpoint, name, value string) testnode.Endpoint {
-	if endpoint.Header = endpoint.Header.Clone(); endpoint.Header == nil {
+	endpoint.Header = endpoint.Header.Clone()
+	if endpoint.Header == nil {
 		endpoint.Header = http.Header{}
 	}
 	endpoint.Header.Set(name, value)

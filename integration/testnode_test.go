@@ -12,11 +12,10 @@ import (
 )
 
 func TestServersAreTheDocumentedOnes(t *testing.T) {
-	versions := map[testnode.Kind]string{testnode.ES8: "8.19.", testnode.ES8Secure: "8.19.", testnode.OS2: "2.19.", testnode.ES2: "2.4."}
-	for kind, version := range versions {
+	for _, kind := range append(modernKinds(t), testnode.ES8Secure, testnode.ES2) {
 		t.Run(string(kind), func(t *testing.T) {
 			nodes := mustCall(t, server(t, kind), http.MethodGet, "/_nodes/http", "")
-			assert.Regexp(t, "^"+version, nodes.Get("nodes.*.version").Str)
+			assert.Equal(t, kind.Version(), nodes.Get("nodes.*.version").Str)
 		})
 	}
 }

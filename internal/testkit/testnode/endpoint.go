@@ -1,6 +1,7 @@
 package testnode
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -19,6 +20,8 @@ type Endpoint struct {
 	Header http.Header
 	// Typed says that the server is an Elasticsearch 2.x, whose documents have a mapping type.
 	Typed bool
+	// Client sends the requests. Nil means http.DefaultClient.
+	Client *http.Client
 }
 
 // Reply is a whole response.
@@ -41,7 +44,8 @@ func (e Endpoint) Call(ctx context.Context, method, path, body string) (Reply, e
 		req.Header.Set("Content-Type", "application/json")
 	}
 	maps.Copy(req.Header, e.Header)
-	resp, err := http.DefaultClient.Do(req)
+
+	resp, err := cmp.Or(e.Client, http.DefaultClient).Do(req)
 	if err != nil {
 		return Reply{}, err
 	}

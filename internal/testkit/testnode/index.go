@@ -28,7 +28,8 @@ func (e Endpoint) CreateIndex(ctx context.Context, name string, index Index) err
 	if err != nil {
 		return fmt.Errorf("mapping of %s: %w", name, err)
 	}
-	definition := fmt.Sprintf(`{"settings":{"number_of_shards":%d,"number_of_replicas":0},"mappings":%s}`, max(index.Shards, 1), mapping)
+	definition := fmt.Sprintf(`{"settings":{"number_of_shards":%d,"number_of_replicas":0},"mappings":%s}`,
+		max(index.Shards, 1), mapping)
 	if _, err := e.Must(ctx, http.MethodPut, "/"+name, definition); err != nil {
 		return err
 	}
@@ -38,6 +39,7 @@ func (e Endpoint) CreateIndex(ctx context.Context, name string, index Index) err
 			return err
 		}
 	}
+
 	id := 0
 	for docs := range slices.Chunk(index.Docs, docsPerBulk) {
 		var lines strings.Builder

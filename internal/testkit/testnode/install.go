@@ -33,50 +33,85 @@ func javaHome() (string, error) {
 	return filepath.Dir(filepath.Dir(java)), nil
 }
 
-// install unpacks a server into a new temporary folder, and returns that.
-func install(ctx context.Context, kind Kind, jdk string) (home string, err error) {
-	if kind.artifact() == "" {
+// install puts a server into the empty folder home, and returns the folder of the Java to run it with.
+func install(ctx context.Context, kind Kind, home string) (jdk string, err error) {
+	dist, known := distributions[kind]
+	if !known {
 		return "", errors.New("unknown kind of server")
 	}
-	archive, err := fetch(ctx, kind.artifact())
-	if err != nil {
-		return "", fmt.Errorf("fetching %s: %w", kind.artifact(), err)
+	if dist.mavenGroup == "" {
+		return installFromConda(ctx, kind, home)
 	}
-	if home, err = os.MkdirTemp("", "histoproxy-"+string(kind)+"-"); err != nil {
+
+	jdk, err = javaHome()
+	if err != nil {
 		return "", err
 	}
-	if err = unpack(archive, home); err == nil && kind == ES8Secure {
-		err = addUsers(ctx, home, jdk)
-	}
+	archive, err := fetch(ctx, dist)
 	if err != nil {
-		return "", errors.Join(fmt.Errorf("installing %s: %w", archive, err), os.RemoveAll(home))
+		return "", fmt.Errorf("fetching %s %s: %w", dist.product, dist.version, err)
 	}
-	return home, nil
+	if err := unpack(archive, home); err != nil {
+		return "", fmt.Errorf("unpacking %s: %w", archive, err)
+	}
+
+	if kind == ES8Secure {
+		return jdk, addUsers(ctx, home, jdk)
+	}
+	return jdk, nil
 }
 
-// fetch returns the path of an artifact in the user's cache folder, downloading it if need be.
-func fetch(ctx context.Context, artifact string) (string, error) {
+// installFromConda is install for a package of conda-forge. Micromamba keeps the downloads.
+func installFromConda(ctx context.Context, kind Kind, home string) (jdk string, err error) {
+	if _, err := exec.LookPath("micromamba"); err != nil {
+		return "", fmt.Errorf("install micromamba, or give a running server's URL in %s: %w", kind.EnvVar(), err)
+	}
+
+	// The files may change their owner, so they must not be links into micromamba's cache.
+	dist := distributions[kind]
+	prefix := filepath.Join(home, "conda")
+	err = run(ctx, home, nil, "micromamba", "create", "--yes", "--quiet", "--always-copy",
+		"--prefix", prefix, "--channel", "conda-forge", dist.product+"="+dist.version)
+	if err != nil {
+		return "", err
+	}
+
+	for _, folder := range []string{"agent", "bin", "config", "lib", "logs", "modules"} {
+		err := os.Rename(filepath.Join(prefix, "libexec", dist.product, folder), filepath.Join(home, folder))
+		if err != nil {
+			return "", fmt.Errorf("moving the server out of its package: %w", err)
+		}
+	}
+	return filepath.Join(prefix, "lib", "jvm"), os.Mkdir(filepath.Join(home, "plugins"), 0o750)
+}
+
+// fetch returns the path of a distribution's archive in the user's cache folder, downloading it if need be.
+func fetch(ctx context.Context, dist distribution) (string, error) {
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		return "", err
 	}
 	cache = filepath.Join(cache, "histoproxy", "testnode")
-	coordinates := strings.Split(artifact, ":")
-	name := coordinates[1] + "-" + coordinates[2] + ".zip"
+	name := dist.product + "-" + dist.version + ".zip"
 	archive := filepath.Join(cache, name)
 	if _, err := os.Stat(archive); err == nil {
 		return archive, nil
 	}
+
+	// Only a whole download gets the final name.
 	if err := os.MkdirAll(cache, 0o750); err != nil {
 		return "", err
 	}
-	// Only a whole download gets the final name.
 	stage, err := os.MkdirTemp(cache, "download-")
 	if err != nil {
 		return "", err
 	}
 	defer os.RemoveAll(stage)
-	if err := run(ctx, stage, nil, "mvn", "--quiet", "--batch-mode", "dependency:copy", "-Dartifact="+artifact, "-DoutputDirectory="+stage); err != nil {
+
+	artifact := strings.Join([]string{dist.mavenGroup, dist.product, dist.version, "zip"}, ":")
+	err = run(ctx, stage, nil, "mvn", "--quiet", "--batch-mode", "dependency:copy",
+		"-Dartifact="+artifact, "-DoutputDirectory="+stage)
+	if err != nil {
 		return "", err
 	}
 	return archive, os.Rename(filepath.Join(stage, name), archive)
@@ -116,8 +151,9 @@ func addUsers(ctx context.Context, home, jdk string) error {
 	}
 	tool := filepath.Join(home, "bin", "elasticsearch-users")
 	for user, role := range map[string]string{"admin": "superuser", "half": "half"} {
-		if err := run(ctx, home, []string{"ES_JAVA_HOME=" + jdk}, tool, "useradd", user, "-p", user+"-pass", "-r", role); err != nil {
-			return err
+		err := run(ctx, home, environment(jdk, nil), tool, "useradd", user, "-p", user+"-pass", "-r", role)
+		if err != nil {
+			return fmt.Errorf("adding the user %s: %w", user, err)
 		}
 	}
 	return nil
@@ -125,7 +161,8 @@ func addUsers(ctx context.Context, home, jdk string) error {
 
 func run(ctx context.Context, dir string, env []string, program string, args ...string) error {
 	cmd := exec.CommandContext(ctx, program, args...)
-	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
+	cmd.Dir = dir
+	cmd.Env = append(os.Environ(), env...)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("running %s: %w\n%s", filepath.Base(program), err, output)
 	}

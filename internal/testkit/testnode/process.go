@@ -27,8 +27,10 @@ type process struct {
 
 // startProcess runs a command in home, which is removed when the command ends.
 func startProcess(home string, env, command []string) (*process, error) {
-	cmd := exec.CommandContext(context.Background(), "sh", append([]string{"-c", supervisor, "sh", home}, command...)...)
-	cmd.Dir, cmd.Env = home, append(append(os.Environ(), env...), "HOME="+home)
+	args := append([]string{"-c", supervisor, "sh", home}, command...)
+	cmd := exec.CommandContext(context.Background(), "sh", args...)
+	cmd.Dir = home
+	cmd.Env = append(append(os.Environ(), env...), "HOME="+home)
 	if err := isolate(cmd); err != nil {
 		return nil, err
 	}
@@ -36,7 +38,9 @@ func startProcess(home string, env, command []string) (*process, error) {
 	if err != nil {
 		return nil, err
 	}
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Stdout = log
+	cmd.Stderr = log
+
 	lifeline, err := cmd.StdinPipe()
 	if err == nil {
 		err = cmd.Start()

@@ -39,9 +39,9 @@ func TestAServerThatExitsIsNoticed(t *testing.T) {
 	require.NoError(t, err)
 	defer p.stop()
 
-	node := Node{process: p}
+	node := Node{home: home, process: p}
 
-	require.EqualError(t, node.awaitReady(t.Context(), home), "the server exited")
+	require.EqualError(t, node.awaitReady(t.Context(), 1), "the server exited")
 	assert.Equal(t, "no heap\n", string(p.output()))
 }
 
