@@ -27,7 +27,6 @@ import (
 const (
 	clientsMapping = `{"mappings":{"properties":{"v":{"type":"double"}}}}`
 	clientsBulk    = "{\"index\":{}}\n{\"v\":-0.5}\n{\"index\":{}}\n{\"v\":1}\n{\"index\":{}}\n{\"v\":3}\n"
-	clientsBuckets = "h.buckets.#.[key,doc_count]"
 )
 
 func TestClientsGoElasticsearch(t *testing.T) {

@@ -24,7 +24,8 @@ const (
 	clientsAggs = `{"aggs":{"h":{"histogram":{"field":"v","interval":2}}}}`
 	// clientsCounts is the answer in legacy mode for -4.5, -0.5, 1 and 3, which no modern server
 	// gives: it shows that the proxy answered.
-	clientsCounts = `[[-4,1],[-2,0],[0,2],[2,1]]`
+	clientsCounts  = `[[-4,1],[-2,0],[0,2],[2,1]]`
+	clientsBuckets = "h.buckets.#.[key,doc_count]"
 )
 
 func clientsIndex() testnode.Index {
