@@ -1,6 +1,9 @@
 package agg
 
-import "github.com/histoproxy/histoproxy/internal/elastic/options"
+import (
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
+)
 
 // shape is what an aggregation's result looks like.
 type shape uint8
@@ -16,8 +19,6 @@ const (
 // kind is what is known of a type of aggregation.
 type kind struct {
 	shape shape
-	// source says that it reads a field, which it can inherit and pass on.
-	source sourceUse
 	// parse is nil for a type that only a cluster evaluates.
 	parse func(*node, *options.Reader) aggregation
 }
@@ -30,43 +31,43 @@ type aggregation interface {
 }
 
 var kinds = map[string]kind{
-	"histogram": {manyBuckets, numbers, parseHistogram},
-	"range":     {manyBuckets, numbers, parseRanges},
-	"terms":     {manyBuckets, anyValues, parseTerms},
-	"filters":   {manyBuckets, noSource, parseFilters},
-	"filter":    {oneBucket, noSource, parseFilter},
-	"missing":   {oneBucket, anyValues, parseMissing},
+	dsl.Histogram: {manyBuckets, parseHistogram},
+	"range":       {manyBuckets, parseRanges},
+	"terms":       {manyBuckets, parseTerms},
+	"filters":     {manyBuckets, parseFilters},
+	"filter":      {oneBucket, parseFilter},
+	"missing":     {oneBucket, parseMissing},
 
-	"avg":            {oneValue, numbers, parseMetric},
-	"min":            {oneValue, numbers, parseMetric},
-	"max":            {oneValue, numbers, parseMetric},
-	"sum":            {oneValue, numbers, parseMetric},
-	"value_count":    {oneValue, anyValues, parseMetric},
-	"stats":          {manyValues, numbers, parseMetric},
-	"extended_stats": {manyValues, numbers, parseMetric},
-	"cardinality":    {oneValue, anyValues, parseCardinality},
-	"percentiles":    {manyValues, numbers, parsePercentiles},
+	"avg":            {oneValue, parseMetric},
+	"min":            {oneValue, parseMetric},
+	"max":            {oneValue, parseMetric},
+	"sum":            {oneValue, parseMetric},
+	"value_count":    {oneValue, parseMetric},
+	"stats":          {manyValues, parseMetric},
+	"extended_stats": {manyValues, parseMetric},
+	"cardinality":    {oneValue, parseCardinality},
+	"percentiles":    {manyValues, parsePercentiles},
 
-	"cumulative_sum": {oneValue, noSource, parseCumulativeSum},
-	"derivative":     {oneValue, noSource, parseDerivative},
-	"bucket_sort":    {unknownShape, noSource, parseBucketSort},
-	"avg_bucket":     {oneValue, noSource, parseBucketMetric},
-	"min_bucket":     {oneValue, noSource, parseBucketMetric},
-	"max_bucket":     {oneValue, noSource, parseBucketMetric},
-	"sum_bucket":     {oneValue, noSource, parseBucketMetric},
-	"stats_bucket":   {manyValues, noSource, parseBucketMetric},
+	"cumulative_sum": {oneValue, parseCumulativeSum},
+	"derivative":     {oneValue, parseDerivative},
+	"bucket_sort":    {unknownShape, parseBucketSort},
+	"avg_bucket":     {oneValue, parseBucketMetric},
+	"min_bucket":     {oneValue, parseBucketMetric},
+	"max_bucket":     {oneValue, parseBucketMetric},
+	"sum_bucket":     {oneValue, parseBucketMetric},
+	"stats_bucket":   {manyValues, parseBucketMetric},
 
-	"percentile_ranks":          {manyValues, numbers, nil},
-	"median_absolute_deviation": {oneValue, numbers, nil},
-	"date_histogram":            {manyBuckets, numbers, nil},
-	"date_range":                {manyBuckets, numbers, nil},
-	"auto_date_histogram":       {manyBuckets, numbers, nil},
-	"global":                    {oneBucket, noSource, nil},
-	"nested":                    {oneBucket, noSource, nil},
-	"reverse_nested":            {oneBucket, noSource, nil},
-	"children":                  {oneBucket, noSource, nil},
-	"parent":                    {oneBucket, noSource, nil},
-	"sampler":                   {oneBucket, noSource, nil},
-	"diversified_sampler":       {oneBucket, noSource, nil},
-	"random_sampler":            {oneBucket, noSource, nil},
+	"percentile_ranks":          {manyValues, nil},
+	"median_absolute_deviation": {oneValue, nil},
+	dsl.DateHistogram:           {manyBuckets, nil},
+	"date_range":                {manyBuckets, nil},
+	"auto_date_histogram":       {manyBuckets, nil},
+	"global":                    {oneBucket, nil},
+	"nested":                    {oneBucket, nil},
+	"reverse_nested":            {oneBucket, nil},
+	"children":                  {oneBucket, nil},
+	"parent":                    {oneBucket, nil},
+	"sampler":                   {oneBucket, nil},
+	"diversified_sampler":       {oneBucket, nil},
+	"random_sampler":            {oneBucket, nil},
 }

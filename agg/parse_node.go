@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -14,6 +15,8 @@ type node struct {
 	options  *Options
 	parent   *node
 	children []*node
+	// written is the aggregation as the request has it.
+	written *dsl.Node
 
 	name, kind string
 	shape      shape
@@ -29,31 +32,36 @@ type node struct {
 	reads []*node
 }
 
-func namesChildren(member string) bool { return member == "aggs" || member == "aggregations" }
-
 // maxSiblings bounds the work of relating aggregations to each other, which is not linear.
 const maxSiblings = 1024
 
-func checkSiblings(members rawjson.Object) error {
-	if len(members) > maxSiblings {
-		return illegal("a search with a histogram may have %d aggregations side by side, and this has %d", maxSiblings, len(members))
+func checkSiblings(siblings []*dsl.Node) error {
+	if len(siblings) > maxSiblings {
+		return illegal("a search with a histogram may have %d aggregations side by side, and this has %d",
+			maxSiblings, len(siblings))
 	}
 	return nil
 }
 
-func (n *node) parseChildren(members rawjson.Object) error {
-	if err := checkSiblings(members); err != nil {
+func (n *node) parseChildren(children []*dsl.Node) error {
+	if err := checkSiblings(children); err != nil {
 		return err
 	}
-	for _, m := range members {
-		if m.Name == "" || strings.ContainsAny(m.Name, "[]>") {
-			return malformed("Invalid aggregation name [%s]. Aggregation names can contain any character except '[', ']', and '>'", m.Name)
+	for _, written := range children {
+		name := written.Name
+		if name == "" || strings.ContainsAny(name, "[]>") {
+			return malformed("Invalid aggregation name [%s]. "+
+				"Aggregation names can contain any character except '[', ']', and '>'", name)
 		}
-		if n.child(m.Name) != nil {
-			return illegal("Two sibling aggregations cannot have the same name: [%s]", m.Name)
+		if n.child(name) != nil {
+			return illegal("Two sibling aggregations cannot have the same name: [%s]", name)
 		}
-		child := &node{options: n.options, parent: n, name: m.Name}
-		if err := child.parse(m.Raw); err != nil {
+
+		child := &node{
+			options: n.options, parent: n, written: written,
+			name: name, kind: written.Kind, body: written.Options, meta: written.Meta(),
+		}
+		if err := child.parse(); err != nil {
 			return err
 		}
 		n.children = append(n.children, child)
@@ -61,43 +69,27 @@ func (n *node) parseChildren(members rawjson.Object) error {
 	return nil
 }
 
-func (n *node) parse(definition string) error {
-	var body, children string
-	for _, m := range rawjson.Members(definition) {
-		switch {
-		case !m.Value().IsObject():
-			return malformed("[%s] of aggregation [%s] must be an object, not %s", m.Name, n.name, options.Excerpt(m.Raw))
-		case m.Name == "meta":
-			n.meta = m.Raw
-		case namesChildren(m.Name) && children != "":
-			return malformed("Found two sub aggregation definitions under [%s]", n.name)
-		case namesChildren(m.Name):
-			children = m.Raw
-		case body != "":
-			return malformed("Found two aggregation type definitions in [%s]: [%s] and [%s]", n.name, n.kind, m.Name)
-		default:
-			n.kind, body = m.Name, m.Raw
-		}
+func (n *node) parse() error {
+	if err := n.written.Check(); err != nil {
+		return malformed("%v", err)
 	}
-	if body == "" {
-		return malformed("Missing definition for aggregation [%s]", n.name)
-	}
-	if err := n.parseBody(body); err != nil {
+	if err := n.parseBody(); err != nil {
 		return err
 	}
-	members := rawjson.Members(children)
-	if len(members) > 0 && (n.shape == oneValue || n.shape == manyValues || n.isPipeline()) {
+
+	isLeaf := n.shape == oneValue || n.shape == manyValues || n.isPipeline()
+	if isLeaf && len(n.written.Children) > 0 {
 		return illegal("Aggregator [%s] of type [%s] cannot accept sub-aggregations", n.name, n.kind)
 	}
-	return n.parseChildren(members)
+	return n.parseChildren(n.written.Children)
 }
 
-func (n *node) parseBody(body string) error {
+func (n *node) parseBody() error {
 	kind := kinds[n.kind]
-	n.shape, n.body = kind.shape, rawjson.Members(body)
-	r := options.Read(n.kind, body)
-	if kind.source != noSource {
-		n.source = parseSource(n, kind.source, r)
+	n.shape = kind.shape
+	r := options.Of(n.body)
+	if reads := n.written.Reads(); reads != dsl.NoValues {
+		n.source = parseSource(n, sourceUse(reads), r)
 	}
 	if kind.parse == nil {
 		n.foreign = n.describe()
@@ -107,7 +99,7 @@ func (n *node) parseBody(body string) error {
 	err := r.Err()
 	switch {
 	case err == nil:
-	case n.kind == "histogram" || n.options.Standalone:
+	case n.written.IsIntercepted() || n.options.Standalone:
 		return malformed("%s: %v", n.describe(), err)
 	default:
 		// The cluster may know more options than are known here. If not, its refusal says why.
@@ -118,8 +110,9 @@ func (n *node) parseBody(body string) error {
 
 // link resolves what the node says of its relatives, once the whole tree is read.
 func (n *node) link() error {
-	if n.source != nil && n.source.inherits && n.donor(func(*source) bool { return true }) == nil {
-		return illegal("Required one of fields [field, script] in %s, but none were specified, and no parent has one to inherit", n.describe())
+	if n.written.Inherits() && !inheritsAny(n.written) {
+		return illegal("Required one of fields [field, script] in %s, "+
+			"but none were specified, and no parent has one to inherit", n.describe())
 	}
 	if n.isPipeline() {
 		return n.linkPipeline()
@@ -170,7 +163,18 @@ func (n *node) needsCluster() string {
 	return ""
 }
 
-func (n *node) describe() string { return "[" + n.kind + "] aggregation [" + n.name + "]" }
+func (n *node) describe() string { return describe(n.written) }
+
+func describe(n *dsl.Node) string { return "[" + n.Kind + "] aggregation [" + n.Name + "]" }
+
+// inheritedSource returns the source that the node inherits, or nil. Its ancestors must be bound.
+func (n *node) inheritedSource() *source {
+	sources := map[*dsl.Node]*source{}
+	for a := range n.ancestors() {
+		sources[a.written] = a.source
+	}
+	return sources[n.written.InheritsFrom(func(a *dsl.Node) bool { return sources[a].class == keywordClass })]
+}
 
 func (n *node) child(name string) *node {
 	if i := slices.IndexFunc(n.children, func(c *node) bool { return c.name == name }); i >= 0 {

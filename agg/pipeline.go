@@ -24,14 +24,13 @@ func (n *node) isPipeline() bool {
 }
 
 // referencedNames returns the names at which the paths in a pipeline's body start.
-func referencedNames(body string) []string {
+func referencedNames(members rawjson.Object) []string {
 	var names []string
 	add := func(text string) {
 		if p, err := parsePath(text); err == nil {
 			names = append(names, p.steps[0].name)
 		}
 	}
-	members := rawjson.Members(body)
 	members.Get("buckets_path").ForEach(func(_, text gjson.Result) bool {
 		add(text.Str)
 		return true
@@ -48,7 +47,7 @@ func referencedNames(body string) []string {
 }
 
 func (n *node) linkPipeline() error {
-	for _, name := range referencedNames(n.body.String()) {
+	for _, name := range referencedNames(n.body) {
 		if sibling := n.parent.child(name); sibling != nil {
 			n.reads = append(n.reads, sibling)
 		} else if !strings.HasPrefix(name, "_") {
@@ -93,7 +92,7 @@ func (n *node) delegateForPipeline() error {
 	}
 	// A sibling pipeline, or a script over one bucket's numbers, does not care how its parent's buckets are made.
 	perBucket := func(p *node) bool {
-		return strings.HasSuffix(p.kind, "_bucket") || p.kind == "bucket_script" && !slices.Contains(referencedNames(p.body.String()), "_key")
+		return strings.HasSuffix(p.kind, "_bucket") || p.kind == "bucket_script" && !slices.Contains(referencedNames(p.body), "_key")
 	}
 	involved := n.dependencies([]*node{n})
 	if slices.ContainsFunc(involved, func(p *node) bool { return p.isPipeline() && !perBucket(p) }) {

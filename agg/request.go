@@ -6,6 +6,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -30,36 +31,44 @@ type Request struct {
 	options Options
 	// root has no kind; its children are the top-level aggregations.
 	root *node
-	rest rawjson.Object
+	rest []*dsl.Node
 }
 
 // Parse reads the value of a search's "aggs" member. Its errors are of type *Error.
 func Parse(aggs string, options Options) (*Request, error) {
-	if !gjson.Valid(aggs) || !gjson.Parse(aggs).IsObject() {
+	if !gjson.Valid(aggs) {
 		return nil, malformed("[aggs] must be a JSON object")
 	}
+	return ParseTree(treeOf(aggs), options)
+}
+
+func treeOf(aggs string) *dsl.Node { return dsl.Root(rawjson.Object{{Name: "aggs", Raw: aggs}}) }
+
+// ParseTree is Parse for the proxy, which has parsed the whole search body into root.
+// The tree is not changed, and must not be while the request is in use.
+func ParseTree(root *dsl.Node, options Options) (*Request, error) {
 	options.Mode = cmp.Or(options.Mode, Modern)
 	options.MaxBuckets = cmp.Or(options.MaxBuckets, DefaultMaxBuckets)
 	if _, err := ParseMode(string(options.Mode)); err != nil {
 		return nil, err
 	}
-	r := &Request{options: options}
-	r.root = &node{options: &r.options}
-	all := rawjson.Members(aggs)
-	if err := checkSiblings(all); err != nil {
+	if err := root.Check(); err != nil {
+		return nil, malformed("%v", err)
+	}
+	if err := checkSiblings(root.Children); err != nil {
 		return nil, err
 	}
-	var taken rawjson.Object
-	for _, m := range all {
-		if options.Standalone || holdsHistogram(m.Raw) || readsHistogram(m.Raw, all) {
-			taken = append(taken, m)
-		} else {
-			r.rest = append(r.rest, m)
-		}
+
+	r := &Request{options: options}
+	r.root = &node{options: &r.options, written: root}
+	taken := root.Children
+	if !options.Standalone {
+		taken, r.rest = aroundHistograms(root)
 	}
 	if err := r.root.parseChildren(taken); err != nil {
 		return nil, err
 	}
+
 	if listed := r.root.listedBuckets(); listed > int64(options.MaxBuckets) {
 		return nil, tooManyBuckets(int64(options.MaxBuckets), listed)
 	}
@@ -70,37 +79,45 @@ func Parse(aggs string, options Options) (*Request, error) {
 }
 
 // HasHistogram reports whether the value of an "aggs" member holds a histogram at any depth.
+// A date_histogram does not count.
 func HasHistogram(aggs string) bool {
-	return slices.ContainsFunc(rawjson.Members(aggs), func(m rawjson.Member) bool { return holdsHistogram(m.Raw) })
+	return treeOf(aggs).Find(func(n *dsl.Node) bool { return n.Is(dsl.Histogram) }) != nil
 }
 
-func holdsHistogram(definition string) bool {
-	return slices.ContainsFunc(rawjson.Members(definition), func(m rawjson.Member) bool {
-		return m.Name == "histogram" || namesChildren(m.Name) && HasHistogram(m.Raw)
-	})
-}
-
-// readsHistogram reports whether a top-level aggregation is a pipeline over a sibling that holds a histogram.
-func readsHistogram(definition string, siblings rawjson.Object) bool {
-	for _, m := range rawjson.Members(definition) {
-		if m.Name != "meta" && !namesChildren(m.Name) && slices.ContainsFunc(referencedNames(m.Raw), func(name string) bool {
-			return holdsHistogram(siblings.Get(name).Raw)
-		}) {
-			return true
+// aroundHistograms divides the top-level aggregations into those that hold an intercepted one,
+// with the pipelines that read them, and the rest.
+func aroundHistograms(root *dsl.Node) (taken, rest []*dsl.Node) {
+	holds := map[string]bool{}
+	for _, n := range root.Children {
+		if n.HoldsIntercepted() {
+			holds[n.Name] = true
 		}
 	}
-	return false
+	for _, n := range root.Children {
+		if holds[n.Name] || slices.ContainsFunc(referencedNames(n.Options), func(name string) bool { return holds[name] }) {
+			taken = append(taken, n)
+		} else {
+			rest = append(rest, n)
+		}
+	}
+	return taken, rest
 }
 
 // Rest returns, as an "aggs" object, the top-level aggregations that have nothing to do with
 // a histogram. The request leaves them to the cluster.
-func (r *Request) Rest() string { return r.rest.String() }
+func (r *Request) Rest() string {
+	var aggs rawjson.Object
+	for _, n := range r.rest {
+		aggs = append(aggs, rawjson.Member{Name: n.Name, Raw: string(n.Append(nil))})
+	}
+	return aggs.String()
+}
 
-// Histograms returns the names of the top-level aggregations that hold a histogram.
+// Histograms returns the names of the top-level aggregations that hold a histogram or a date_histogram.
 func (r *Request) Histograms() []string {
 	var names []string
 	for _, n := range r.root.children {
-		if n.find(func(n *node) bool { return n.kind == "histogram" }) != nil {
+		if n.written.HoldsIntercepted() {
 			names = append(names, n.name)
 		}
 	}
@@ -122,7 +139,7 @@ func (r *Request) Needs() Needs {
 	slices.Sort(needs.Filters)
 	needs = Needs{slices.Compact(needs.Fields), slices.Compact(needs.Filters)}
 	// A Table is sorted by its first column, which should be the one that is bucketed.
-	if n := r.root.find(func(n *node) bool { return n.kind == "histogram" && n.source.field != "" }); n != nil {
+	if n := r.root.find(func(n *node) bool { return n.written.IsIntercepted() && n.source.field != "" }); n != nil {
 		at := slices.Index(needs.Fields, n.source.field)
 		needs.Fields = slices.Insert(slices.Delete(needs.Fields, at, at+1), 0, n.source.field)
 	}
@@ -141,23 +158,23 @@ func (r *Request) NeedsCluster() string { return r.root.needsCluster() }
 
 // NeedsProxy names something in the request that no cluster has, or is empty.
 func (r *Request) NeedsProxy() string {
-	for n := range r.root.all() {
-		if h, ok := n.aggregation.(*histogram); ok && h.feature != "" {
-			return h.feature
-		}
-		if n.source != nil && n.source.inherits {
-			return "the field that [" + n.name + "] inherits"
-		}
-	}
-	return ""
+	what, _ := inspect(r.written(), r.options.Mode)
+	return what
 }
 
 // Verbatim reports whether a cluster gives the right answer to the request as it was written.
 func (r *Request) Verbatim() bool {
-	return r.NeedsProxy() == "" && r.root.find(func(n *node) bool {
-		h, ok := n.aggregation.(*histogram)
-		return ok && (n.body.Has("mode") || h.order.byMetric())
-	}) == nil
+	_, verbatim := inspect(r.written(), r.options.Mode)
+	return verbatim
+}
+
+// written returns the request's top-level aggregations as they were written.
+func (r *Request) written() []*dsl.Node {
+	written := make([]*dsl.Node, len(r.root.children))
+	for i, n := range r.root.children {
+		written[i] = n.written
+	}
+	return written
 }
 
 // Split returns the request as one part, or as two if only some of its top-level aggregations
@@ -178,7 +195,8 @@ func (r *Request) Split() []*Request {
 		return []*Request{r}
 	}
 	part := func(children []*node) *Request {
-		return &Request{options: r.options, rest: r.rest, root: &node{options: &r.options, children: children}}
+		root := &node{options: &r.options, written: r.root.written, children: children}
+		return &Request{options: r.options, rest: r.rest, root: root}
 	}
 	return []*Request{part(remote), part(local)}
 }

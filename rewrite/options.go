@@ -34,7 +34,7 @@ type options struct {
 	coarsen int
 }
 
-func isHistogram(node *dsl.Node) bool { return node.Kind == "histogram" }
+func isHistogram(node *dsl.Node) bool { return node.Kind == dsl.Histogram }
 
 func (o *options) empty() bool { return len(o.defaults) == 0 && len(o.set) == 0 && o.coarsen == 0 }
 

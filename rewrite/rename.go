@@ -48,7 +48,7 @@ func (r renames) inTarget(target string) string {
 }
 
 // inAggregations renames fields in the given aggregations, which are in document order, and below them.
-func (r renames) inAggregations(matched []*dsl.Node) {
+func (r renames) inAggregations(matched []*dsl.Node, mapping dsl.Mapping) {
 	if len(r) == 0 {
 		return
 	}
@@ -57,12 +57,11 @@ func (r renames) inAggregations(matched []*dsl.Node) {
 		if done[top] {
 			continue
 		}
-		nodes := append([]*dsl.Node{top}, top.Descendants()...)
-		for _, node := range nodes {
+		for node := range top.All() {
 			done[node] = true
 			// A field inherited from outside the match keeps its name there, so it is written out here.
-			if _, renamed := r[node.Field()]; renamed && !done[node.FieldOwner()] {
-				node.Inherit()
+			if _, renamed := r[mapping.Field(node)]; renamed && !done[mapping.Owner(node)] {
+				mapping.Inherit(node)
 			}
 			node.EditQueries(r.inQuery)
 			// A filter's options are a query, and bucket_sort sorts by the names of aggregations.

@@ -80,12 +80,21 @@ func (r *Rules) MayApply(index string, header http.Header) bool {
 // Apply runs the rules on a request, which it does not modify. If a rule rejects the request or
 // cannot translate it, the error is an *agg.Error, and the result's Applied is still filled.
 func (r *Rules) Apply(req Request) (Result, error) {
+	if !r.MayApply(req.Index, req.Header) {
+		return Result{Request: req}, nil
+	}
+	return r.ApplyTree(req, dsl.Parse(string(req.Body)), nil)
+}
+
+// ApplyTree is Apply for the proxy, which has parsed the request's body into root. It edits root in
+// place, to match the result's Body. The mapping may be nil; it is asked only about the field of a
+// terms or missing aggregation that stands between one with no field and another that has one.
+func (r *Rules) ApplyTree(req Request, root *dsl.Node, mapping dsl.Mapping) (Result, error) {
 	res := Result{Request: req}
 	if !r.MayApply(req.Index, req.Header) {
 		return res, nil
 	}
-	root := dsl.Parse(string(req.Body))
-	matches := r.matches(req, root)
+	matches := r.matches(req, root, mapping)
 	translated := slices.ContainsFunc(matches, func(m matched) bool { return m.translate })
 	if len(matches) == 0 || req.Count && !translated {
 		return res, nil
@@ -108,7 +117,7 @@ func (r *Rules) Apply(req Request) (Result, error) {
 		}
 	}
 	for _, m := range matches {
-		m.apply(&res)
+		m.apply(&res, mapping)
 	}
 	if root.Changed() {
 		res.Body, res.Changed = root.Append(make([]byte, 0, len(req.Body)+roomToGrow)), true
@@ -126,11 +135,11 @@ type matched struct {
 	aggs []*dsl.Node
 }
 
-func (r *Rules) matches(req Request, root *dsl.Node) []matched {
+func (r *Rules) matches(req Request, root *dsl.Node, mapping dsl.Mapping) []matched {
 	aggs := root.Descendants()
 	fields := make([]string, len(aggs))
 	for i, node := range aggs {
-		fields[i] = node.Field()
+		fields[i] = mapping.Field(node)
 	}
 
 	var matches []matched
@@ -163,12 +172,12 @@ func (m matched) applies() bool {
 	return slices.ContainsFunc(m.aggs, isHistogram)
 }
 
-func (m matched) apply(res *Result) {
+func (m matched) apply(res *Result, mapping dsl.Mapping) {
 	if m.source != "" {
 		res.Source = string(m.source)
 	}
 	res.Index = m.indices.inTarget(res.Index)
-	m.fields.inAggregations(m.aggs)
+	m.fields.inAggregations(m.aggs, mapping)
 	for _, node := range m.aggs {
 		if isHistogram(node) {
 			node.Options = m.options.apply(node.Options)

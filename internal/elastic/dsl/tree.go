@@ -1,10 +1,11 @@
 package dsl
 
 import (
+	"fmt"
+	"iter"
 	"slices"
 
-	"github.com/tidwall/gjson"
-
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -13,6 +14,7 @@ type Node struct {
 	// Name is the aggregation's name, and Kind its type, such as "histogram". The root has neither.
 	Name, Kind string
 	// Options holds the members under Kind, or at the root the body's. To change it, replace it.
+	// The root's "aggs" member stays as it was parsed: Append writes it from Children.
 	Options  rawjson.Object
 	Parent   *Node
 	Children []*Node
@@ -25,39 +27,68 @@ type Node struct {
 }
 
 // Parse returns the root of a search body, which must be a valid JSON object or empty.
-func Parse(body string) *Node {
-	root := &Node{Options: rawjson.Members(body)}
-	root.parsed = root.Options
-	root.adopt(root.Options)
+func Parse(body string) *Node { return Root(rawjson.Members(body)) }
+
+// Root returns the root of a search body that has those members.
+func Root(body rawjson.Object) *Node {
+	root := &Node{Options: body, members: body, parsed: body}
+	root.parseChildren()
 	return root
 }
 
-func (n *Node) adopt(members rawjson.Object) {
-	for _, m := range members {
+func (n *Node) parseChildren() {
+	var definitions string
+	for _, m := range n.members {
 		if holdsChildren(m) {
-			n.childrenKey = m.Name
+			n.childrenKey, definitions = m.Name, m.Raw
 		}
 	}
-	if n.childrenKey == "" {
-		return
-	}
-	for _, definition := range rawjson.Members(members.Get(n.childrenKey).Raw) {
+
+	for _, definition := range rawjson.Members(definitions) {
 		child := &Node{Name: definition.Name, Parent: n, text: definition.Raw, members: rawjson.Members(definition.Raw)}
 		if i := slices.IndexFunc(child.members, holdsOptions); i >= 0 {
-			child.Kind, child.Options = child.members[i].Name, rawjson.Members(child.members[i].Raw)
+			child.Kind = child.members[i].Name
+			child.Options = rawjson.Members(child.members[i].Raw)
 			child.parsed = child.Options
-			child.adopt(child.members)
 		}
+		child.parseChildren()
 		n.Children = append(n.Children, child)
 	}
 }
 
-func holdsChildren(m rawjson.Member) bool {
-	return (m.Name == "aggs" || m.Name == "aggregations") && m.Value().IsObject()
-}
+func namesChildren(m rawjson.Member) bool { return m.Name == "aggs" || m.Name == "aggregations" }
 
-func holdsOptions(m rawjson.Member) bool {
-	return m.Name != "meta" && !holdsChildren(m) && m.Value().IsObject()
+func holdsChildren(m rawjson.Member) bool { return namesChildren(m) && isObject(m) }
+
+func holdsOptions(m rawjson.Member) bool { return m.Name != "meta" && !namesChildren(m) && isObject(m) }
+
+func isObject(m rawjson.Member) bool { return m.Value().IsObject() }
+
+// Meta returns the JSON text of the aggregation's "meta" member, or "".
+func (n *Node) Meta() string { return n.members.Get("meta").Raw }
+
+// Check says what is wrong with the form of the node itself, whatever its options and children are.
+func (n *Node) Check() error {
+	for _, m := range n.members {
+		switch {
+		case n.Parent == nil && !namesChildren(m):
+		case n.Parent == nil && !isObject(m):
+			return fmt.Errorf("[%s] must be a JSON object", m.Name)
+		case n.Parent == nil && m.Name != n.childrenKey:
+			return fmt.Errorf("a search cannot have both [%s] and [%s]", m.Name, n.childrenKey)
+		case !isObject(m):
+			return fmt.Errorf("[%s] of aggregation [%s] must be an object, not %s", m.Name, n.Name, options.Excerpt(m.Raw))
+		case namesChildren(m) && m.Name != n.childrenKey:
+			return fmt.Errorf("Found two sub aggregation definitions under [%s]", n.Name) //nolint:staticcheck // Its words.
+		case holdsOptions(m) && m.Name != n.Kind:
+			const text = "Found two aggregation type definitions in [%s]: [%s] and [%s]"
+			return fmt.Errorf(text, n.Name, n.Kind, m.Name) //nolint:staticcheck // Elasticsearch's words.
+		}
+	}
+	if n.Parent != nil && n.Kind == "" {
+		return fmt.Errorf("Missing definition for aggregation [%s]", n.Name) //nolint:staticcheck // Elasticsearch's words.
+	}
+	return nil
 }
 
 // Changed reports whether the options of n, or of an aggregation below it, are no longer as parsed.
@@ -101,57 +132,24 @@ func appendName(dst []byte, position int, name string) []byte {
 }
 
 // Descendants returns the aggregations below n, each before its children.
-func (n *Node) Descendants() []*Node { return n.appendDescendants(nil) }
+func (n *Node) Descendants() []*Node { return slices.Collect(n.All())[1:] }
 
-func (n *Node) appendDescendants(nodes []*Node) []*Node {
-	for _, child := range n.Children {
-		nodes = child.appendDescendants(append(nodes, child))
-	}
-	return nodes
+// All yields n and the aggregations below it, each before its children.
+func (n *Node) All() iter.Seq[*Node] {
+	return func(yield func(*Node) bool) { n.Find(func(n *Node) bool { return !yield(n) }) }
 }
 
-// FieldOwner returns the aggregation whose field n reads: n itself, or the ancestor that it
-// inherits from. It returns nil if n reads no field.
-func (n *Node) FieldOwner() *Node {
-	for owner := n; owner.Parent != nil; owner = owner.Parent {
-		switch {
-		case owner.Options.Get("field").Type == gjson.String:
-			return owner
-		case owner.Options.Has("script"), !readsValues(n.Kind):
-			return nil
+// Find returns the first node of All that matches, or nil.
+func (n *Node) Find(match func(*Node) bool) *Node {
+	if match(n) {
+		return n
+	}
+	for _, child := range n.Children {
+		if found := child.Find(match); found != nil {
+			return found
 		}
 	}
 	return nil
-}
-
-// Field returns the field that n reads, its own or inherited, or "".
-func (n *Node) Field() string {
-	if owner := n.FieldOwner(); owner != nil {
-		return owner.Options.Get("field").Str
-	}
-	return ""
-}
-
-// Inherit writes out the field and the missing value that n inherits, if it does.
-func (n *Node) Inherit() {
-	owner := n.FieldOwner()
-	if owner == nil {
-		return
-	}
-	for _, name := range []string{"field", "missing"} {
-		if owner.Options.Has(name) && !n.Options.Has(name) {
-			n.Options = n.Options.With(name, owner.Options.Get(name).Raw)
-		}
-	}
-}
-
-func readsValues(kind string) bool {
-	switch kind {
-	case "avg", "min", "max", "sum", "value_count", "stats", "extended_stats", "cardinality",
-		"percentiles", "percentile_ranks", "histogram", "date_histogram", "range", "date_range", "terms", "missing":
-		return true
-	}
-	return false
 }
 
 // EditQueries replaces each query among an aggregation's options.

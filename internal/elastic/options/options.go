@@ -30,6 +30,9 @@ func Read(name, text string) *Reader {
 	return r
 }
 
+// Of starts on an object that is already split into its members.
+func Of(members rawjson.Object) *Reader { return &Reader{members: members} }
+
 // Has reports whether the member is there, without reading it.
 func (r *Reader) Has(name string) bool { return r.members.Has(name) }
 
