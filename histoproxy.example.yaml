@@ -6,7 +6,8 @@
 #
 # A value can come from the environment: "${NAME}", or "${NAME:-default}".
 # A relative path starts in the folder of this file.
-# Rules and log.level take effect when the file is saved. The other keys need a restart.
+# Rules and log.level take effect when the file is saved, and certificates when theirs are.
+# The other keys need a restart.
 
 # listen: 127.0.0.1:9280
 
@@ -14,7 +15,12 @@
 # backend:
 #   urls: [https://es1:9200, https://es2:9200]
 #   ca_file: certs/ca.crt
+#   cert_file: certs/client.crt   # if the cluster asks for a client certificate
+#   key_file: certs/client.key
 # data: histoproxy-data
+
+# An example of further names under which the embedded store answers on a loopback address.
+# allowed_hosts: [search.example.com]
 
 # An example of HTTPS for clients, and of the address that sniffing clients are given.
 # tls:
@@ -25,7 +31,7 @@
 # mode: modern          # or legacy, or exact
 # source: auto          # or local, or backend
 
-header_timeout: 2s      # for a client to send a request's headers
+header_timeout: 10s     # for a request's headers, from their first byte
 shutdown_timeout: 20s   # for requests in flight, after SIGTERM
 
 log:
@@ -39,6 +45,9 @@ limits:
   max_concurrent_scans: 8
   cache_bytes: 1GiB
   backend_timeout: 60s
+  max_response_bytes: 256MiB
+  max_request_memory_bytes: 1GiB
+  max_slice_age: 10m
 
 # Examples. Every rule that matches applies, in this order.
 rules:

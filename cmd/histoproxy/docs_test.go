@@ -30,7 +30,8 @@ func TestDocs(t *testing.T) {
 			require.NoError(t, err)
 			examples, err := doctest.Examples(string(text))
 			require.NoError(t, err, page)
-			if ran += len(examples); len(examples) > 0 {
+			ran += len(examples)
+			if len(examples) > 0 {
 				t.Run(filepath.Base(page), func(t *testing.T) { runDocsPage(t, repository, page, examples) })
 			}
 		}
@@ -50,13 +51,18 @@ func runDocsPage(t *testing.T, repository fs.FS, page string, examples []doctest
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 
-	shell := &doctest.Shell{Address: server.Listener.Addr().String(), Repository: repository, Histoproxy: runDocsCommand}
+	shell := &doctest.Shell{
+		Address:    server.Listener.Addr().String(),
+		Repository: repository,
+		Histoproxy: runDocsCommand,
+	}
 	for _, example := range examples {
 		got, err := shell.Run(ctx, example)
 		if err != nil {
 			t.Errorf("%s:%d: %v", page, example.Line, err)
 		} else if !doctest.Matches(example.Output, got) {
-			t.Errorf("%s:%d: $ %s\nthe page shows:\n%s\nbut it prints:\n%s", page, example.Line, example.Command, example.Output, got)
+			t.Errorf("%s:%d: $ %s\nthe page shows:\n%s\nbut it prints:\n%s",
+				page, example.Line, example.Command, example.Output, got)
 		}
 	}
 }

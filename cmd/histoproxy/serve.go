@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -10,8 +9,8 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"strings"
-	"sync"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -54,13 +53,16 @@ func runsServer(cmd *cobra.Command) {
 	flags.String("source", "auto", "`place` where values are counted: auto, local or backend")
 	flags.String("config", "", "YAML `file` with settings and rules")
 	flags.String("log-level", "info", "least `level` that is logged: debug, info, warn or error")
+
 	for flag, values := range map[string][]string{
 		"mode":      {"modern", "legacy", "exact"},
 		"source":    {"auto", "local", "backend"},
 		"log-level": {"debug", "info", "warn", "error"},
 	} {
-		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
+		complete := cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)
+		cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, complete))
 	}
+
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return serve(cmd.Context(), settingSources(cmd), cmd.OutOrStdout(), cmd.ErrOrStderr())
 	}
@@ -88,62 +90,72 @@ func serve(ctx context.Context, sources config.Sources, stdout, stderr io.Writer
 
 	var text []byte
 	if sources.Path != "" {
-		if text, err = os.ReadFile(sources.Path); err != nil {
-			return err
+		text, err = os.ReadFile(sources.Path)
+		if err != nil {
+			return fmt.Errorf("reading the config file: %w", err)
 		}
 	}
 	cfg, err := sources.Resolve(text)
 	if err != nil {
 		return err
 	}
-	listenerTLS, backendTLS, err := cfg.TLS()
+	certificates, err := cfg.LoadCertificates()
 	if err != nil {
 		return err
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", cfg.Listen)
+
+	listener, err := listen(ctx, cfg, certificates.Listener())
 	if err != nil {
 		return fmt.Errorf("%w (--listen sets another address)", err)
 	}
 	defer listener.Close()
-	if listenerTLS != nil {
-		listener = tls.NewListener(listener, listenerTLS)
-	}
 
 	level := new(slog.LevelVar)
 	level.Set(cfg.LogLevel)
 	logger := newLogger(stderr, cfg.LogFormat, level)
-	handler, err := proxy.New(proxyOptions(cfg, backendTLS, logger))
+	handler, err := proxy.New(proxyOptions(cfg, certificates, logger))
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, handler.Close()) }()
 
+	if limit, applies := memoryLimit(cfg, sources.Getenv); applies {
+		debug.SetMemoryLimit(limit)
+	}
 	logStart(logger, cfg, listener.Addr())
 	printWelcome(stdout, cfg, listener.Addr())
 
-	var watching sync.WaitGroup
-	defer watching.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	reloads := reloader{sources: sources, started: cfg, rules: cfg.Rules, proxy: handler, level: level, logger: logger}
-	watching.Go(func() { reloads.watch(ctx, text, hangups) })
+	stopWatching := reloads.start(ctx, text, hangups, certificates)
+	defer stopWatching()
 
 	return serveHTTP(ctx, listener, handler, cfg, logger)
 }
 
-func proxyOptions(cfg *config.Config, backendTLS *tls.Config, logger *slog.Logger) proxy.Options {
+func proxyOptions(cfg *config.Config, certificates *config.Certificates, logger *slog.Logger) proxy.Options {
 	return proxy.Options{
-		Backends:   cfg.Backends,
-		BackendTLS: backendTLS,
-		DataDir:    cfg.Data,
-		Sample:     true,
-		Mode:       cfg.Mode,
-		Source:     string(cfg.Source),
-		Rules:      cfg.Rules,
-		Limits:     cfg.Limits,
-		Advertise:  cfg.Advertise,
-		Logger:     logger,
+		Backends:     cfg.Backends,
+		BackendTLS:   certificates.Backend(),
+		DataDir:      cfg.Data,
+		Sample:       true,
+		Mode:         cfg.Mode,
+		Source:       string(cfg.Source),
+		Rules:        cfg.Rules,
+		Limits:       cfg.Limits,
+		Advertise:    cfg.Advertise,
+		AllowedHosts: cfg.AllowedHosts,
+		Logger:       logger,
 	}
+}
+
+// uncountedMemory is for what no limit counts: connections, pages of scans and the runtime itself.
+const uncountedMemory = 256 << 20
+
+// memoryLimit returns the soft limit for Go's collector, which would otherwise let the heap grow to
+// twice what is in use. None applies to the embedded store, whose memory grows with its data.
+func memoryLimit(cfg *config.Config, getenv func(string) string) (limit int64, applies bool) {
+	limit = cfg.Limits.CacheBytes + cfg.Limits.MaxRequestMemoryBytes + uncountedMemory
+	return limit, len(cfg.Backends) > 0 && getenv("GOMEMLIMIT") == ""
 }
 
 func newLogger(w io.Writer, format string, level slog.Leveler) *slog.Logger {
@@ -162,9 +174,10 @@ func logStart(logger *slog.Logger, cfg *config.Config, addr net.Addr) {
 			logger.Warn("the embedded store has no authentication, and listens beyond loopback: "+
 				"whoever reaches this address can read and delete its data", "address", addr.String())
 		}
-		if cfg.CAFile != "" {
-			logger.Warn("backend.ca_file has no effect without a backend")
-		}
+	}
+
+	if keys := cfg.WithoutEffect(); len(keys) > 0 {
+		logger.Warn("some settings have no effect with this backend", "keys", keys)
 	}
 	logOverridden(logger, cfg)
 	logger.LogAttrs(context.Background(), slog.LevelInfo, "listening", slog.String("address", addr.String()), store,

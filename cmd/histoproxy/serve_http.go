@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/histoproxy/histoproxy/internal/cli/config"
+	"github.com/histoproxy/histoproxy/internal/panics"
 )
 
 const (
@@ -19,9 +21,12 @@ const (
 
 // serveHTTP serves until ctx ends, and then gives the requests in flight until the shutdown
 // timeout. When it returns, no handler is running.
-func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler, cfg *config.Config, logger *slog.Logger) error {
+func serveHTTP(
+	ctx context.Context, listener net.Listener, handler http.Handler, cfg *config.Config, logger *slog.Logger,
+) error {
 	var connections sync.WaitGroup
 	defer connections.Wait()
+
 	// Bodies and answers have no deadline: a large _bulk or a slow search takes what it takes.
 	server := &http.Server{
 		Handler:           handler,
@@ -29,7 +34,8 @@ func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ErrorLog:          slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
-		ConnState: func(_ net.Conn, state http.ConnState) {
+		ConnState: func(conn net.Conn, state http.ConnState) {
+			noteState(conn, state)
 			switch state {
 			case http.StateNew:
 				connections.Add(1)
@@ -39,16 +45,18 @@ func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler,
 		},
 	}
 	defer server.Close()
+
 	// A handler that has not read its whole body would not notice that its connection was closed.
 	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancelRequests()
 	server.BaseContext = func(net.Listener) context.Context { return requests }
 
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
+	accept := panics.Contain(func() error { return server.Serve(listener) })
+	go func() { failed <- accept() }()
 	select {
 	case err := <-failed:
-		return err
+		return fmt.Errorf("accepting connections: %w", err)
 	case <-ctx.Done():
 	}
 

@@ -5,8 +5,7 @@ package main
 import (
 	"bufio"
 	"bytes"
-	"crypto/x509"
-	"encoding/pem"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"log/slog"
@@ -29,7 +28,9 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/cli/config"
+	"github.com/histoproxy/histoproxy/internal/testkit/testcert"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
+	"github.com/histoproxy/histoproxy/proxy"
 )
 
 // served is a running histoproxy. Its folder holds its config file and its output.
@@ -41,13 +42,17 @@ type served struct {
 
 func startServe(t *testing.T, settings string, args ...string) *served {
 	t.Helper()
-	s := &served{t: t, cmd: exec.CommandContext(t.Context(), "histoproxy", append(args, "--listen", "127.0.0.1:0", "--config", "config.yaml")...)}
-	s.cmd.Dir, s.cmd.Env = t.TempDir(), []string{noExitDelay}
+	args = append(args, "--listen", "127.0.0.1:0", "--config", "config.yaml")
+	s := &served{t: t, cmd: exec.CommandContext(t.Context(), "histoproxy", args...)}
+	s.cmd.Dir = t.TempDir()
+	s.cmd.Env = []string{noExitDelay}
 	s.configure(settings)
+
 	output, err := os.Create(filepath.Join(s.cmd.Dir, "output"))
 	require.NoError(t, err)
 	defer output.Close()
-	s.cmd.Stdout, s.cmd.Stderr = output, output
+	s.cmd.Stdout = output
+	s.cmd.Stderr = output
 	s.cmd.Cancel = func() error { return s.cmd.Process.Signal(syscall.SIGTERM) }
 	require.NoError(t, s.cmd.Start())
 	t.Cleanup(func() {
@@ -77,10 +82,10 @@ func (s *served) await(pattern string) (group string) {
 
 // echoBackend answers every request with its path. One for the index "slow" first sends on held,
 // and then waits to receive from it.
-func echoBackend(t *testing.T, start func(http.Handler) *httptest.Server) (server *httptest.Server, held chan struct{}) {
+func echoBackend(t *testing.T, start func(http.Handler) *httptest.Server) (*httptest.Server, chan struct{}) {
 	t.Helper()
-	held = make(chan struct{})
-	server = start(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	held := make(chan struct{})
+	server := start(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		if strings.HasPrefix(r.URL.Path, "/slow") {
 			held <- struct{}{}
@@ -140,9 +145,10 @@ func TestServeReloadsUnderLoad(t *testing.T) {
 	var done atomic.Bool
 	defer clients.Wait()
 	defer done.Store(true)
+	whole := []string{"one /one/_search", "two /two/_search", "three /three/_search"}
 	for range 4 {
 		clients.Go(func() {
-			for !done.Load() && assert.Contains(t, []string{"one /one/_search", "two /two/_search", "three /three/_search"}, s.search("i")) {
+			for !done.Load() && assert.Contains(t, whole, s.search("i")) {
 				time.Sleep(time.Millisecond)
 			}
 		})
@@ -184,7 +190,8 @@ func TestServeDrains(t *testing.T) {
 	inFlight := s.searchSlowly(held)
 
 	require.NoError(t, s.cmd.Process.Signal(syscall.SIGTERM))
-	require.Eventually(t, func() bool { return strings.Contains(s.search("i"), "refused") }, time.Minute, 10*time.Millisecond)
+	refuses := func() bool { return strings.Contains(s.search("i"), "refused") }
+	require.Eventually(t, refuses, time.Minute, 10*time.Millisecond)
 	held <- struct{}{}
 	assert.Equal(t, "/slow/_search", <-inFlight)
 	require.NoError(t, s.cmd.Wait())
@@ -205,51 +212,99 @@ func TestServeStopsDrainingAtTheDeadline(t *testing.T) {
 func TestServeCutsOffSlowHeadersButNotIdleConnections(t *testing.T) {
 	t.Parallel()
 	const timeout = 500 * time.Millisecond
-	backend, _ := echoBackend(t, httptest.NewServer)
-	s := startServe(t, "header_timeout: "+timeout.String(), "--backend", backend.URL)
-	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(s.URL, "http://"))
-	require.NoError(t, err)
-	defer conn.Close()
-
 	const unfinished = "HEAD / HTTP/1.1\r\nHost: proxy\r\n"
-	replies := bufio.NewReader(conn)
-	for _, idle := range []time.Duration{0, 2 * timeout} {
-		time.Sleep(idle)
+
+	request := func(t *testing.T, conn net.Conn) {
 		fmt.Fprint(conn, unfinished+"\r\n")
-		reply, err := http.ReadResponse(replies, &http.Request{Method: http.MethodHead})
+		reply, err := http.ReadResponse(bufio.NewReader(conn), &http.Request{Method: http.MethodHead})
 		require.NoError(t, err)
 		require.NoError(t, reply.Body.Close())
 		assert.Equal(t, http.StatusOK, reply.StatusCode)
 	}
+	awaitClose := func(t *testing.T, conn net.Conn) {
+		require.NoError(t, conn.SetReadDeadline(time.Now().Add(30*time.Second)))
+		_, err := io.ReadAll(conn)
+		assert.NotErrorIs(t, err, os.ErrDeadlineExceeded)
+	}
+	clients := map[string]func(t *testing.T, conn net.Conn){
+		"idle at every step, then dripping": func(t *testing.T, conn net.Conn) {
+			if secure, ok := conn.(*tls.Conn); ok {
+				time.Sleep(2 * timeout)
+				require.NoError(t, secure.HandshakeContext(t.Context()))
+			}
+			for range 2 {
+				time.Sleep(2 * timeout)
+				request(t, conn)
+			}
 
-	fmt.Fprint(conn, unfinished)
-	assert.Eventually(t, func() bool {
-		_, err := fmt.Fprint(conn, "X-Drip: 1\r\n")
-		return err != nil
-	}, 30*time.Second, timeout/10)
+			fmt.Fprint(conn, unfinished)
+			assert.Eventually(t, func() bool {
+				_, err := fmt.Fprint(conn, "X-Drip: 1\r\n")
+				return err != nil
+			}, 30*time.Second, timeout/10)
+		},
+		"one byte of the handshake or the first request": func(t *testing.T, conn net.Conn) {
+			if secure, ok := conn.(*tls.Conn); ok {
+				conn = secure.NetConn()
+			}
+			fmt.Fprint(conn, "\x16")
+			awaitClose(t, conn)
+		},
+		"unfinished first request": func(t *testing.T, conn net.Conn) {
+			if secure, ok := conn.(*tls.Conn); ok {
+				require.NoError(t, secure.HandshakeContext(t.Context()))
+				time.Sleep(2 * timeout)
+			}
+			fmt.Fprint(conn, unfinished)
+			awaitClose(t, conn)
+		},
+		"one byte of the second request": func(t *testing.T, conn net.Conn) {
+			request(t, conn)
+			fmt.Fprint(conn, "H")
+			awaitClose(t, conn)
+		},
+	}
+
+	backend, _ := echoBackend(t, httptest.NewServer)
+	authority := testcert.NewAuthority(t)
+	for _, settings := range []string{"", listenerSettings(pemFile(t, authority.Issue("127.0.0.1")))} {
+		s := startServe(t, settings+"header_timeout: "+timeout.String(), "--backend", backend.URL)
+		scheme, address, _ := strings.Cut(s.URL, "://")
+		for name, client := range clients {
+			t.Run(scheme+" "+name, func(t *testing.T) {
+				t.Parallel()
+				conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", address)
+				require.NoError(t, err)
+				defer conn.Close()
+
+				if scheme == "https" {
+					conn = tls.Client(conn, &tls.Config{RootCAs: authority.Pool(), ServerName: "127.0.0.1"})
+				}
+				client(t, conn)
+			})
+		}
+	}
 }
 
-func TestServeSpeaksTLSOnBothSides(t *testing.T) {
-	t.Parallel()
-	backend, _ := echoBackend(t, httptest.NewTLSServer)
-	key, err := x509.MarshalPKCS8PrivateKey(backend.TLS.Certificates[0].PrivateKey)
+func TestServeAnswersTheAllowedHosts(t *testing.T) {
+	cfg, err := config.Parse("c.yaml", []byte("allowed_hosts: search.example.com"), os.Getenv)
 	require.NoError(t, err)
-	file := filepath.Join(t.TempDir(), "both.pem")
-	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: backend.Certificate().Raw}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
-	require.NoError(t, os.WriteFile(file, both, 0o600))
+	assert.Equal(t, []string{"search.example.com"}, proxyOptions(cfg, new(config.Certificates), nil).AllowedHosts)
+}
 
-	listener := fmt.Sprintf("tls: {cert_file: %q, key_file: %[1]q}\n", file)
-	for settings, want := range map[string]int{listener: http.StatusBadGateway, listener + "backend.ca_file: " + file: http.StatusOK} {
-		s := startServe(t, settings, "--backend", backend.URL)
-		require.True(t, strings.HasPrefix(s.URL, "https://"), s.URL)
-		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, s.URL+"/i/_doc/1", nil)
-		require.NoError(t, err)
-		reply, err := backend.Client().Do(req)
-		require.NoError(t, err)
-		require.NoError(t, reply.Body.Close())
-		assert.Equal(t, want, reply.StatusCode)
-	}
+func TestMemoryLimitFollowsTheLimits(t *testing.T) {
+	unset := func(string) string { return "" }
+	cfg := &config.Config{Limits: proxy.Limits{CacheBytes: 1 << 30, MaxRequestMemoryBytes: 512 << 20}}
+	_, applies := memoryLimit(cfg, unset)
+	assert.False(t, applies, "the embedded store")
+
+	cfg.Backends = []string{"http://backend"}
+	limit, applies := memoryLimit(cfg, unset)
+	assert.True(t, applies)
+	assert.EqualValues(t, 1792<<20, limit)
+
+	_, applies = memoryLimit(cfg, func(string) string { return "off" })
+	assert.False(t, applies, "GOMEMLIMIT is set")
 }
 
 func TestOnlyAnExposedEmbeddedStoreWarns(t *testing.T) {

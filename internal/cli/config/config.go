@@ -1,4 +1,5 @@
-// Package config gathers the settings of the server from a file, the environment and flags.
+// Package config gathers the settings of the server from a file, the environment and flags, and
+// watches the files that they name. It knows the proxy's options, but starts no proxy.
 package config
 
 import (
@@ -21,8 +22,8 @@ import (
 const (
 	DefaultListen = "127.0.0.1:9280"
 	DefaultData   = "./histoproxy-data"
-	// DefaultHeaderTimeout lets a slow link lose a packet, which TCP sends again after a second.
-	DefaultHeaderTimeout = 2 * time.Second
+	// DefaultHeaderTimeout lets a slow link lose a packet three times: TCP resends after 1, 3 and 7 seconds.
+	DefaultHeaderTimeout = 10 * time.Second
 	// DefaultShutdownTimeout ends before the 30 seconds after which Kubernetes kills a process.
 	DefaultShutdownTimeout = 20 * time.Second
 )
@@ -32,16 +33,18 @@ type Config struct {
 	Listen    string
 	Advertise string
 	// Backends is empty for the embedded store.
-	Backends []string
-	Data     string
-	Mode     agg.Mode
-	Source   search.Source
-	Limits   proxy.Limits
-	Rules    *rewrite.Rules
+	Backends     []string
+	Data         string
+	AllowedHosts []string
+	Mode         agg.Mode
+	Source       search.Source
+	Limits       proxy.Limits
+	Rules        *rewrite.Rules
 
-	CAFile, CertFile, KeyFile      string
-	HeaderTimeout, ShutdownTimeout time.Duration
-	LogLevel                       slog.Level
+	CAFile, CertFile, KeyFile       string
+	BackendCertFile, BackendKeyFile string
+	HeaderTimeout, ShutdownTimeout  time.Duration
+	LogLevel                        slog.Level
 	// LogFormat is "text" or "json".
 	LogFormat string
 
@@ -66,6 +69,10 @@ func defaults() *Config {
 			MaxConcurrentScans: proxy.DefaultMaxConcurrentScans,
 			CacheBytes:         proxy.DefaultCacheBytes,
 			BackendTimeout:     proxy.DefaultBackendTimeout,
+
+			MaxResponseBytes:      proxy.DefaultMaxResponseBytes,
+			MaxRequestMemoryBytes: proxy.DefaultMaxRequestMemoryBytes,
+			MaxSliceAge:           proxy.DefaultMaxSliceAge,
 		},
 		HeaderTimeout:   DefaultHeaderTimeout,
 		ShutdownTimeout: DefaultShutdownTimeout,
@@ -82,6 +89,10 @@ const (
 	keyCertFile = "tls.cert_file"
 	keyKeyFile  = "tls.key_file"
 	keyLogLevel = "log.level"
+
+	keyAllowedHosts    = "allowed_hosts"
+	keyBackendCertFile = "backend.cert_file"
+	keyBackendKeyFile  = "backend.key_file"
 )
 
 // setting ties a key of the file, and perhaps a flag, to a field of one Config.
@@ -112,7 +123,10 @@ func (c *Config) settings(dir string) []setting {
 		bind("advertise", "", &c.Advertise, parseAdvertise),
 		bind(keyBackends, "backend", &c.Backends, parseURLs),
 		bind(keyCAFile, "", &c.CAFile, path),
+		bind(keyBackendCertFile, "", &c.BackendCertFile, path),
+		bind(keyBackendKeyFile, "", &c.BackendKeyFile, path),
 		bind(keyData, "data", &c.Data, path),
+		bind(keyAllowedHosts, "", &c.AllowedHosts, parseHosts),
 		bind("mode", "mode", &c.Mode, agg.ParseMode),
 		bind("source", "source", &c.Source, search.ParseSource),
 		bind(keyCertFile, "", &c.CertFile, path),
@@ -127,6 +141,9 @@ func (c *Config) settings(dir string) []setting {
 		bind("limits.max_concurrent_scans", "", &c.Limits.MaxConcurrentScans, parseCount),
 		bind("limits.cache_bytes", "", &c.Limits.CacheBytes, parseBytes),
 		bind("limits.backend_timeout", "", &c.Limits.BackendTimeout, parseDuration),
+		bind("limits.max_response_bytes", "", &c.Limits.MaxResponseBytes, parseBytes),
+		bind("limits.max_request_memory_bytes", "", &c.Limits.MaxRequestMemoryBytes, parseBytes),
+		bind("limits.max_slice_age", "", &c.Limits.MaxSliceAge, parseDuration),
 	}
 }
 
@@ -151,6 +168,7 @@ func (s Sources) Resolve(text []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	err = c.override(func(flag string) (origin, value string, given bool) {
 		value = s.Getenv(EnvVar(flag))
 		return EnvVar(flag), value, value != ""
@@ -158,6 +176,7 @@ func (s Sources) Resolve(text []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	return c, c.override(func(flag string) (origin, value string, given bool) {
 		value, given = s.Flags[flag]
 		return "--" + flag, value, given
@@ -177,6 +196,7 @@ func (c *Config) override(lookup func(flag string) (origin, value string, given 
 		if !given {
 			continue
 		}
+
 		if value == "" {
 			return fmt.Errorf("%s: expected a value", origin)
 		}
@@ -187,7 +207,8 @@ func (c *Config) override(lookup func(flag string) (origin, value string, given 
 		c.noteOverridden(s.key)
 	}
 
-	switch data, backends := origins[keyData], origins[keyBackends]; {
+	data, backends := origins[keyData], origins[keyBackends]
+	switch {
 	case data != "" && backends != "":
 		return fmt.Errorf("%s cannot go with %s: %w", data, backends, errTwoStores)
 	case data != "":
@@ -204,6 +225,15 @@ func (c *Config) noteOverridden(key string) {
 	if c.lines[key] > 0 && !slices.Contains(c.Overridden, key) {
 		c.Overridden = append(c.Overridden, key)
 	}
+}
+
+// WithoutEffect lists the file's keys that mean nothing for the kind of backend in force.
+func (c *Config) WithoutEffect() []string {
+	keys := []string{keyAllowedHosts}
+	if len(c.Backends) == 0 {
+		keys = []string{keyCAFile, keyBackendCertFile, keyBackendKeyFile}
+	}
+	return slices.DeleteFunc(keys, func(key string) bool { return c.lines[key] == 0 })
 }
 
 // NeedRestart lists the keys in which next differs from c, and that a running server cannot change.

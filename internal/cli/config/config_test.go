@@ -42,7 +42,8 @@ func TestEveryKey(t *testing.T) {
 	cfg, err := config.Parse(filepath.Join("etc", "c.yaml"), []byte(`
 listen: :1
 advertise: proxy:2
-backend: {urls: [http://a:1, https://b:2], ca_file: ca.pem}
+backend: {urls: [http://a:1, https://b:2], ca_file: ca.pem, cert_file: me.pem, key_file: me.key}
+allowed_hosts: [a.example.com, "b.example.com, c.example.com"]
 tls: {cert_file: cert.pem, key_file: '`+key+`'}
 mode: exact
 source: local
@@ -50,7 +51,16 @@ header_timeout: 500ms
 shutdown_timeout: 1m30s
 log.level: debug
 log.format: json
-limits: {max_body_bytes: 1000, max_depth: 3, max_buckets: 4, max_concurrent_scans: 5, cache_bytes: 1.5GiB, backend_timeout: 7 s}
+limits:
+  max_body_bytes: 1000
+  max_depth: 3
+  max_buckets: 4
+  max_concurrent_scans: 5
+  cache_bytes: 1.5GiB
+  backend_timeout: 7 s
+  max_response_bytes: 8
+  max_request_memory_bytes: 9
+  max_slice_age: 1h
 rules: [{name: a, pass: true}]
 `), nil)
 	require.NoError(t, err)
@@ -58,23 +68,33 @@ rules: [{name: a, pass: true}]
 		Listen: ":1", Advertise: "proxy:2", Backends: []string{"http://a:1", "https://b:2"}, Data: config.DefaultData,
 		CAFile: filepath.Join("etc", "ca.pem"), CertFile: filepath.Join("etc", "cert.pem"), KeyFile: key,
 		Mode: agg.Exact, Source: search.SourceLocal, Rules: cfg.Rules,
-		HeaderTimeout: 500 * time.Millisecond, ShutdownTimeout: 90 * time.Second, LogLevel: slog.LevelDebug, LogFormat: "json",
+		BackendCertFile: filepath.Join("etc", "me.pem"), BackendKeyFile: filepath.Join("etc", "me.key"),
+		AllowedHosts:  []string{"a.example.com", "b.example.com", "c.example.com"},
+		HeaderTimeout: 500 * time.Millisecond, ShutdownTimeout: 90 * time.Second,
+		LogLevel: slog.LevelDebug, LogFormat: "json",
 		Limits: proxy.Limits{
-			MaxBodyBytes: 1000, MaxDepth: 3, MaxBuckets: 4, MaxConcurrentScans: 5, CacheBytes: 3 << 29, BackendTimeout: 7 * time.Second,
+			MaxBodyBytes: 1000, MaxDepth: 3, MaxBuckets: 4, MaxConcurrentScans: 5, CacheBytes: 3 << 29,
+			BackendTimeout: 7 * time.Second, MaxResponseBytes: 8, MaxRequestMemoryBytes: 9, MaxSliceAge: time.Hour,
 		},
 	}, cfg)
 	assert.Equal(t, 1, cfg.Rules.Len())
+	assert.Equal(t, []string{"allowed_hosts"}, cfg.WithoutEffect())
 }
 
 func TestByteSizes(t *testing.T) {
-	for text, want := range map[string]int64{"7": 7, "7B": 7, "2kb": 2 << 10, "100 MiB": 100 << 20, "512Mi": 512 << 20, "1G": 1 << 30, "1TB": 1 << 40} {
+	for text, want := range map[string]int64{
+		"7": 7, "7B": 7, "2kb": 2 << 10, "100 MiB": 100 << 20, "512Mi": 512 << 20, "1G": 1 << 30, "1TB": 1 << 40,
+	} {
 		assert.Equal(t, want, mustResolve(t, "limits.cache_bytes: "+text, nil, nil).Limits.CacheBytes, text)
 	}
 }
 
 func TestPrecedence(t *testing.T) {
 	cfg := mustResolve(t, "listen: file:1\nmode: legacy\nsource: local",
-		vars{"HISTOPROXY_LISTEN": "env:1", "HISTOPROXY_MODE": "exact", "HISTOPROXY_LOG_LEVEL": "warn", "HISTOPROXY_BACKEND": "http://a, http://b"},
+		vars{
+			"HISTOPROXY_LISTEN": "env:1", "HISTOPROXY_MODE": "exact", "HISTOPROXY_LOG_LEVEL": "warn",
+			"HISTOPROXY_BACKEND": "http://a, http://b",
+		},
 		vars{"listen": "flag:1"})
 	assert.Equal(t, "flag:1", cfg.Listen)
 	assert.Equal(t, agg.Exact, cfg.Mode)
@@ -109,7 +129,10 @@ rules:
 `, vars{"PORT": "5", "KEY": secret}, nil)
 	assert.Equal(t, "localhost:5", cfg.Listen)
 
-	res, err := cfg.Rules.Apply(rewrite.Request{Header: http.Header{"X-Key": {secret}}, Body: []byte(`{"aggs":{"h":{"histogram":{}}}}`)})
+	res, err := cfg.Rules.Apply(rewrite.Request{
+		Header: http.Header{"X-Key": {secret}},
+		Body:   []byte(`{"aggs":{"h":{"histogram":{}}}}`),
+	})
 	require.NoError(t, err)
 	assert.JSONEq(t, `{"aggs":{"h":{"histogram":{"interval":5,"format":"$0 ${X}"}}}}`, string(res.Body))
 }
@@ -119,7 +142,10 @@ func TestExampleShowsTheDefaults(t *testing.T) {
 	require.NoError(t, err)
 	assert.Empty(t, mustResolve(t, "", nil, nil).NeedRestart(cfg))
 
-	res, err := cfg.Rules.Apply(rewrite.Request{Index: "products", Body: []byte(`{"aggs":{"h":{"histogram":{"field":"price","interval":5}}}}`)})
+	res, err := cfg.Rules.Apply(rewrite.Request{
+		Index: "products",
+		Body:  []byte(`{"aggs":{"h":{"histogram":{"field":"price","interval":5}}}}`),
+	})
 	require.NoError(t, err)
 	assert.Empty(t, res.Applied)
 }
@@ -142,7 +168,8 @@ func TestEncodingsReadTheSame(t *testing.T) {
 
 func TestNeedRestart(t *testing.T) {
 	old := mustResolve(t, "mode: exact\nbackend.urls: [http://a]", nil, nil)
-	next := mustResolve(t, "mode: exact\nbackend.urls: [http://b]\nlog.level: debug\nlimits.max_depth: 9\nrules: [{name: a, pass: true}]", nil, nil)
+	next := mustResolve(t, "mode: exact\nbackend.urls: [http://b]\nlog.level: debug\n"+
+		"limits.max_depth: 9\nrules: [{name: a, pass: true}]", nil, nil)
 	assert.Equal(t, []string{"backend.urls", "limits.max_depth"}, old.NeedRestart(next))
 }
 
@@ -153,12 +180,15 @@ var mistakes = [][2]string{
 	{"limits:\nmax_buckets: 1", `c.yaml:2: unknown key "max_buckets": did you mean "limits.max_buckets"?`},
 	{"log:\n  mode: exact", `c.yaml:2: unknown key "log.mode": did you mean "mode"?`},
 	{"backend.url: x", `c.yaml:1: unknown key "backend.url": did you mean "backend.urls"?`},
-	{"colour: red", `c.yaml:1: unknown key "colour": expected one of advertise, backend, data,`},
-	{"backend: http://a", "c.yaml:1: backend: expected keys with values: ca_file, urls"},
+	{"colour: red", `c.yaml:1: unknown key "colour": expected one of advertise, allowed_hosts, backend, data,`},
+	{"backend: http://a", "c.yaml:1: backend: expected keys with values: ca_file, cert_file, key_file, urls"},
 	{"backend:\n  urls:\n    - http://a\n    - a:9200", "c.yaml:4: backend.urls: backend URL [a:9200]"},
 	{"backend.urls: http://user:pass,word@a", "c.yaml:1: backend.urls: a backend URL must not hold credentials"},
 	{"backend.urls: http://a\ndata: d", "c.yaml:2: data: cannot go with backend.urls"},
 	{"tls.key_file: k", "c.yaml:1: tls.key_file: needs tls.cert_file"},
+	{"backend.cert_file: c", "c.yaml:1: backend.cert_file: needs backend.key_file"},
+	{"backend.key_file: k", "c.yaml:1: backend.key_file: needs backend.cert_file"},
+	{"allowed_hosts:\n  - a.example.com\n  - b.example.com:9280", "c.yaml:3: allowed_hosts: expected a host name"},
 	{"listen: 9280", "c.yaml:1: listen: expected host:port"},
 	{"advertise: :9280", "c.yaml:1: advertise: clients cannot connect"},
 	{"mode:", "c.yaml:1: mode: expected a value, found nothing"},
@@ -177,7 +207,10 @@ var mistakes = [][2]string{
 	{"listen: ${oops", "c.yaml:1: expected ${NAME}"},
 	{"- a", "c.yaml:1: the file: expected keys with values"},
 	{"mode: exact\n---\nsource: local", "c.yaml:2: a second document"},
-	{"log:\n\tlevel: info", "c.yaml:2: invalid YAML: found character that cannot start any token (indent with spaces, not tabs)"},
+	{
+		"log:\n\tlevel: info",
+		"c.yaml:2: invalid YAML: found character that cannot start any token (indent with spaces, not tabs)",
+	},
 	{"rules:\n  - name: a\n    pass: true\n  - name: b\n   pass: true", "c.yaml:5: invalid YAML"},
 	{"rules:\n  - name: a\n    match: {field: *.ms}", "(put quotes around a value that begins with *)"},
 	{"mode:\u00a0exact\nsource: local", "(line 1 has a no-break space"},

@@ -34,6 +34,7 @@ func Parse(path string, text []byte, getenv func(string) string) (*Config, error
 		}
 		return nil, err
 	}
+
 	switch {
 	case c.lines[keyData] > 0 && len(c.Backends) > 0:
 		return nil, c.errorAt(keyData, fmt.Errorf("cannot go with %s: %w", keyBackends, errTwoStores))
@@ -41,6 +42,10 @@ func Parse(path string, text []byte, getenv func(string) string) (*Config, error
 		return nil, c.errorAt(keyCertFile, errors.New("needs "+keyKeyFile))
 	case c.CertFile == "" && c.KeyFile != "":
 		return nil, c.errorAt(keyKeyFile, errors.New("needs "+keyCertFile))
+	case c.BackendCertFile != "" && c.BackendKeyFile == "":
+		return nil, c.errorAt(keyBackendCertFile, errors.New("needs "+keyBackendKeyFile))
+	case c.BackendCertFile == "" && c.BackendKeyFile != "":
+		return nil, c.errorAt(keyBackendKeyFile, errors.New("needs "+keyBackendCertFile))
 	}
 	return c, nil
 }
@@ -57,6 +62,7 @@ func (c *Config) read(text []byte, getenv func(string) string) error {
 	if err := expand(root, getenv); err != nil {
 		return err
 	}
+
 	keys := yamldoc.Keys{"rules": func(node *yaml.Node) error {
 		c.Rules = new(rewrite.Rules)
 		return c.Rules.UnmarshalYAML(node)
@@ -75,6 +81,7 @@ func readSection(node *yaml.Node, prefix string, keys yamldoc.Keys) error {
 		if read, known := keys[key]; known {
 			return yamldoc.Locate(value, key, read(value))
 		}
+
 		siblings := namesUnder(prefix, keys)
 		if slices.Contains(siblings, name.Value) {
 			if value.Kind != yaml.MappingNode && !yamldoc.IsNull(value) {
@@ -82,6 +89,7 @@ func readSection(node *yaml.Node, prefix string, keys yamldoc.Keys) error {
 			}
 			return readSection(value, key+".", keys)
 		}
+
 		var dotted []string
 		for known := range keys {
 			if strings.HasSuffix(known, "."+name.Value) || known == name.Value {
@@ -114,17 +122,20 @@ func (c *Config) readSetting(s setting, node *yaml.Node) error {
 		return fmt.Errorf("already given on line %d", line)
 	}
 	c.lines[s.key] = node.Line
-	if s.key != keyBackends || node.Kind != yaml.SequenceNode {
+
+	list, isList := s.field.(*[]string)
+	if !isList || node.Kind != yaml.SequenceNode {
 		return yamldoc.Scalar(s.set)(node)
 	}
+
 	var all []string
 	for _, item := range node.Content {
 		if err := yamldoc.Scalar(s.set)(item); err != nil {
 			return yamldoc.Locate(item, s.key, err)
 		}
-		all = append(all, c.Backends...)
+		all = append(all, *list...)
 	}
-	c.Backends = all
+	*list = all
 	return nil
 }
 
@@ -143,9 +154,11 @@ func expand(node *yaml.Node, getenv func(string) string) (err error) {
 	if !strings.Contains(node.Value, "${") {
 		return nil
 	}
+
 	node.Value = reference.ReplaceAllStringFunc(node.Value, func(found string) string {
 		parts := reference.FindStringSubmatch(found)
-		switch name, fallback := parts[1], parts[2]; {
+		name, fallback := parts[1], parts[2]
+		switch {
 		case found == "$${":
 			return "${"
 		case name == "":

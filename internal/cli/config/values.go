@@ -46,6 +46,19 @@ func parseURLs(text string) ([]string, error) {
 	return urls, nil
 }
 
+var hostName = regexp.MustCompile(`^[\w-]+(\.[\w-]+)*\.?$`)
+
+func parseHosts(text string) ([]string, error) {
+	hosts := strings.Split(text, ",")
+	for i := range hosts {
+		hosts[i] = strings.TrimSpace(hosts[i])
+		if !hostName.MatchString(hosts[i]) {
+			return nil, fmt.Errorf("expected a host name with no scheme, port or wildcard, found %q", hosts[i])
+		}
+	}
+	return hosts, nil
+}
+
 func parseCount(text string) (int, error) {
 	n, err := strconv.ParseInt(text, 10, 32)
 	if err != nil || n < 1 {
