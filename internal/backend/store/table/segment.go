@@ -105,3 +105,14 @@ func spellStarts(c *agg.Column) {
 		c.Starts[row] = uint32(row)
 	}
 }
+
+// NewSegment returns a segment of the given columns that is part of no table, for a query to run
+// on. Without ids, every row has the empty id.
+func NewSegment(rows int, columns map[string]*agg.Column, ids []string) *Segment {
+	s := &Segment{Seqs: make([]uint64, rows), idEnds: make([]uint32, rows), columns: columns}
+	for row, id := range ids {
+		s.ids = append(s.ids, id...)
+		s.idEnds[row] = uint32(len(s.ids))
+	}
+	return s
+}
