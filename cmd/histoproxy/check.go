@@ -22,7 +22,7 @@ The exit status is 0, or 1 with the file, line and cause of the first mistake.`,
 			if err != nil {
 				return err
 			}
-			if _, _, err := cfg.TLS(); err != nil {
+			if _, err := cfg.LoadCertificates(); err != nil {
 				return err
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is valid; rules: %d\n", args[0], cfg.Rules.Len())

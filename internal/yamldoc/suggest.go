@@ -8,14 +8,14 @@ import (
 
 // UnknownKey returns the error for a key that is not among the known ones, and names the nearest.
 func UnknownKey(key *yaml.Node, known []string) error {
-	if name := nearest(key.Value, known); name != "" {
+	if name := Nearest(key.Value, known); name != "" {
 		return Errorf(key, "unknown key %q: did you mean %q?", key.Value, name)
 	}
 	return Errorf(key, "unknown key %q: expected one of %s", key.Value, strings.Join(known, ", "))
 }
 
-// nearest returns the known name that word is a likely slip for, or "".
-func nearest(word string, known []string) string {
+// Nearest returns the known name that word is a likely slip for, or "".
+func Nearest(word string, known []string) string {
 	word = strings.ToLower(word)
 	best, least := "", max(2, len(word)/3)+1
 	for _, name := range known {
