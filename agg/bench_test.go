@@ -36,3 +36,23 @@ func BenchmarkCollect(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkLargeAnswer builds 60,000 buckets with five extended_stats each, and refuses them with forty.
+func BenchmarkLargeAnswer(b *testing.B) {
+	for _, c := range []struct {
+		name               string
+		documents, metrics int
+	}{{"sparse", 1000, 5}, {"dense", 200_000, 5}, {"refused", 1000, 40}} {
+		docs := spread(c.documents)
+		block := &agg.Block{Rows: len(docs), Columns: []agg.Column{columnOf(docs, "price")}}
+		b.Run(c.name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				request, err := prepare(withStats(`"interval":0.01`, c.metrics), agg.Options{})
+				require.NoError(b, err)
+				_, err = request.Collect(b.Context(), func(yield func(*agg.Block) error) error { return yield(block) })
+				require.Equal(b, c.name == "refused", err != nil)
+			}
+		})
+	}
+}

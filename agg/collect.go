@@ -21,9 +21,10 @@ type Scan func(yield func(*Block) error) error
 // If a histogram's edges depend on the data, it scans twice, and fails with ErrNeedsSnapshot
 // when the two scans disagree.
 func (r *Request) Collect(ctx context.Context, scan Scan) (string, error) {
-	if err := r.checkLocal(); err != nil {
+	if err := r.beginLocal(ctx); err != nil {
 		return "", err
 	}
+	scan = r.Needs().checked(scan)
 	first, second := r.newSurveys(true), r.newSurveys(false)
 	if first.needed() {
 		if err := scan(first.add); err != nil {
@@ -47,7 +48,11 @@ func (r *Request) Collect(ctx context.Context, scan Scan) (string, error) {
 	return c.answer(r)
 }
 
-func (r *Request) checkLocal() error {
+// beginLocal starts an attempt to answer the request from documents.
+func (r *Request) beginLocal(ctx context.Context) error {
+	if err := r.begin(ctx); err != nil {
+		return err
+	}
 	if what := r.NeedsCluster(); what != "" {
 		return illegal("only a cluster can evaluate %s", what).unless(ErrNeedsCluster)
 	}
@@ -129,13 +134,16 @@ type collection struct {
 
 	// held counts the buckets in memory, of which an answer may show only a few.
 	held, maxBuckets int64
+	// shown is the least that the answer will take, by what is collected so far.
+	shown  int64
+	memory *memory
 
 	batch        batch
 	rows, owners []int32
 }
 
 func (r *Request) newCollection(ctx context.Context) *collection {
-	c := &collection{ctx: ctx, needs: r.Needs(), maxBuckets: int64(r.options.MaxBuckets)}
+	c := &collection{ctx: ctx, needs: r.Needs(), maxBuckets: int64(r.options.MaxBuckets), memory: &r.memory}
 	c.top = c.below(r.root)
 	return c
 }
@@ -156,8 +164,29 @@ func (c *collection) column(n *node) int { return slices.Index(c.needs.Fields, n
 // hold accounts for n more buckets, and reports whether there is room for them.
 func (c *collection) hold(n int) bool {
 	const headroom = 16
-	if c.held += int64(n); c.held > headroom*max(c.maxBuckets, DefaultMaxBuckets) && c.err == nil {
+	if n == 0 {
+		return c.err == nil
+	}
+	c.held += int64(n)
+	if c.held > headroom*max(c.maxBuckets, DefaultMaxBuckets) && c.err == nil {
 		c.err = tooManyBuckets(c.maxBuckets, c.held).unless(ErrNeedsCluster)
+	}
+	return c.take(int64(n) * bucketBytes)
+}
+
+// take accounts for that much more memory, and reports whether collecting may go on.
+func (c *collection) take(bytes int64) bool {
+	if c.err == nil {
+		c.err = c.memory.take(bytes)
+	}
+	return c.err == nil
+}
+
+// show accounts for that many more bytes in the answer, and reports whether collecting may go on.
+func (c *collection) show(bytes int64) bool {
+	c.shown += bytes
+	if c.err == nil {
+		c.err = c.memory.options.checkSize(c.shown)
 	}
 	return c.err == nil
 }

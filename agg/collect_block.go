@@ -1,6 +1,11 @@
 package agg
 
-import "github.com/histoproxy/histoproxy/internal/engine/binning"
+import (
+	"fmt"
+	"slices"
+
+	"github.com/histoproxy/histoproxy/internal/engine/binning"
+)
 
 // Field says how a field is mapped. The zero Field is an unmapped one.
 type Field struct {
@@ -23,6 +28,23 @@ type Needs struct {
 	Fields []string
 	// Filters holds queries, as JSON, that the source of the blocks evaluates.
 	Filters []string
+}
+
+func (n Needs) equal(other Needs) bool {
+	return slices.Equal(n.Fields, other.Fields) && slices.Equal(n.Filters, other.Filters)
+}
+
+// checked returns a scan that fails on a block which lacks a column or a filter's matches.
+func (n Needs) checked(scan Scan) Scan {
+	return func(yield func(*Block) error) error {
+		return scan(func(b *Block) error {
+			if len(b.Columns) < len(n.Fields) || len(b.Matches) < len(n.Filters) {
+				return fmt.Errorf("a block has %d columns and %d filters, and the request needs %d and %d",
+					len(b.Columns), len(b.Matches), len(n.Fields), len(n.Filters))
+			}
+			return yield(b)
+		})
+	}
 }
 
 // Block is a batch of documents, a row each, stored by column. It is only read, and not kept.

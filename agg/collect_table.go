@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"sync"
@@ -15,6 +16,7 @@ import (
 // from them. Its rows are sorted by the first column, which makes a bucket a run of rows.
 // It is safe for concurrent use.
 type Table struct {
+	needs Needs
 	block Block
 	// sorted says that the first column has at most one value a row, and ascends.
 	sorted bool
@@ -26,9 +28,13 @@ type Table struct {
 
 // NewTable copies the blocks of a scan. It fails with ErrNeedsCluster if they take more than maxBytes.
 func NewTable(needs Needs, scan Scan, maxBytes int64) (*Table, error) {
-	t := &Table{block: Block{Columns: make([]Column, len(needs.Fields)), Matches: make([][]bool, len(needs.Filters))}}
-	err := scan(func(block *Block) error {
-		if t.block.append(block); t.block.bytes() > maxBytes || t.block.Rows > math.MaxInt32/2 {
+	t := &Table{
+		needs: Needs{slices.Clone(needs.Fields), slices.Clone(needs.Filters)},
+		block: Block{Columns: make([]Column, len(needs.Fields)), Matches: make([][]bool, len(needs.Filters))},
+	}
+	err := needs.checked(scan)(func(block *Block) error {
+		t.block.append(block)
+		if t.block.bytes() > maxBytes || t.block.Rows > math.MaxInt32/2 {
 			return illegal("the values take more than [limits.cache_bytes], which is %d", maxBytes).unless(ErrNeedsCluster)
 		}
 		return nil
@@ -62,13 +68,18 @@ func (t *Table) whole() span {
 	return span{table: t, rows: binning.Span{Last: int64(t.block.Rows) - 1}}
 }
 
-// CollectTable is Collect for a table that holds the request's Needs. With a histogram on
-// a single-valued first field, and only filters and simple metrics around it, its time
-// follows the buckets and not the documents.
+// CollectTable is Collect for a table that was made for the request's Needs; any other is an error.
+// With a histogram on a single-valued first field, and only filters and simple metrics around it,
+// its time follows the buckets and not the documents.
 func (r *Request) CollectTable(ctx context.Context, t *Table) (string, error) {
-	if err := r.checkLocal(); err != nil {
+	if err := r.beginLocal(ctx); err != nil {
 		return "", err
 	}
+	if needs := r.Needs(); !needs.equal(t.needs) {
+		return "", fmt.Errorf("the table holds the fields %q and the filters %q, and the request needs %q and %q",
+			t.needs.Fields, t.needs.Filters, needs.Fields, needs.Filters)
+	}
+
 	for _, s := range r.newSurveys(true) {
 		if err := t.survey(s); err != nil {
 			return "", err

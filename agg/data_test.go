@@ -124,6 +124,25 @@ func collect(docs []document, aggs string, options agg.Options, blockRows int) (
 	return request.Collect(context.Background(), scanOf(docs, request.Needs(), blockRows))
 }
 
+// waysToAnswer returns the three calls that answer a request, each over the same documents.
+func waysToAnswer(docs []document) map[string]func(context.Context, *agg.Request) (string, error) {
+	return map[string]func(context.Context, *agg.Request) (string, error){
+		"Collect": func(ctx context.Context, r *agg.Request) (string, error) {
+			return r.Collect(ctx, scanOf(docs, r.Needs(), 1024))
+		},
+		"CollectTable": func(ctx context.Context, r *agg.Request) (string, error) {
+			table, err := agg.NewTable(r.Needs(), scanOf(docs, r.Needs(), 1024), 1<<30)
+			if err != nil {
+				return "", err
+			}
+			return r.CollectTable(ctx, table)
+		},
+		"Delegate": func(ctx context.Context, r *agg.Request) (string, error) {
+			return r.Delegate(ctx, clusterOf(func() []document { return docs }, true))
+		},
+	}
+}
+
 func drawHistogram(t *rapid.T, depth int) string {
 	pick := func(label string, choices ...string) string { return rapid.SampledFrom(choices).Draw(t, label) }
 	options := pick("binning", `"interval":7`, `"interval":2.5,"offset":0.3`, `"interval":3,"mode":"legacy"`, `"interval":4,"offset":1,"mode":"legacy"`,

@@ -16,6 +16,9 @@ var (
 	ErrNeedsValues = errors.New("the raw values are needed")
 	// ErrNeedsCluster means that only Delegate can answer.
 	ErrNeedsCluster = errors.New("a cluster is needed")
+	// ErrResponseTooLarge means that the answer would pass Options.MaxResponseBytes, so that it is
+	// best left to a cluster that can give it.
+	ErrResponseTooLarge = errors.New("the answer is too large")
 )
 
 // Error is a mistake in a request, or a limit that the request would pass.
@@ -31,7 +34,7 @@ type Error struct {
 // Error returns the reason.
 func (e *Error) Error() string { return e.Reason }
 
-// Unwrap returns ErrNeedsValues or ErrNeedsCluster if that would avoid the error.
+// Unwrap returns the one of this package's Err variables that says how to avoid the error, or nil.
 func (e *Error) Unwrap() error { return e.remedy }
 
 func (e *Error) unless(remedy error) *Error { return &Error{e.Type, e.Reason, remedy} }
@@ -50,7 +53,14 @@ func tooManyBuckets(limit, amount int64) *Error {
 			"This limit can be set by changing the proxy's [limits.max_buckets] setting.", limit, amount)}
 }
 
+func responseTooLarge(limit, amount int64) *Error {
+	return illegal("The aggregations of this search would take at least [%d] bytes, and the most is [%d]. "+
+		"Ask for fewer buckets or sub-aggregations, or raise the proxy's [limits.max_response_bytes] setting.",
+		amount, limit).unless(ErrResponseTooLarge)
+}
+
 // incompatible is the error for a feature of the proxy's that meets one of the cluster's.
 func incompatible(ours, theirs string) *Error {
-	return illegal("%s, which only the proxy has, cannot be combined with %s, which only the backend can evaluate", ours, theirs)
+	return illegal("%s, which only the proxy has, cannot be combined with %s, which only the backend can evaluate",
+		ours, theirs)
 }

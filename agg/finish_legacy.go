@@ -1,6 +1,9 @@
 package agg
 
-import "github.com/histoproxy/histoproxy/internal/elastic/oldshape"
+import (
+	"github.com/histoproxy/histoproxy/internal/elastic/oldshape"
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
 
 // inLegacy reports whether the nearest histogram above the node is in legacy mode.
 func (n *node) inLegacy() bool {
@@ -12,9 +15,10 @@ func (n *node) inLegacy() bool {
 	return false
 }
 
-// reshapeIfLegacy gives a metric below a legacy histogram its shape of Elasticsearch 2.4.
-func (r *result) reshapeIfLegacy() {
-	if r.node.inLegacy() {
-		r.head = oldshape.Metric(r.node.kind, r.head)
+// reshape gives the members of a metric below a legacy histogram their shape of Elasticsearch 2.4.
+func (n *node) reshape(members rawjson.Object) rawjson.Object {
+	if n.inLegacy() {
+		return oldshape.Metric(n.kind, members)
 	}
+	return members
 }

@@ -30,6 +30,8 @@ type result struct {
 	meta rawjson.Object
 	// head holds the members that are neither buckets nor sub-aggregations: a metric's numbers.
 	head rawjson.Object
+	// stats, unless nil, takes the place of head: a metric's members are made only as they are written.
+	stats *stats
 
 	only    *bucket
 	layout  layout
@@ -37,6 +39,20 @@ type result struct {
 	// empty returns the sub-aggregations of a bucket with no documents. Only a histogram
 	// whose buckets are still unfinished has it.
 	empty func() []*result
+
+	// The buckets that fill a histogram's gaps share their results, so each remembers that it is
+	// finished, how many buckets are at and below it, and where in the answer it is written.
+	finished    bool
+	bucketCount int64
+	from, to    int
+}
+
+// members returns the members that are neither buckets nor sub-aggregations. It may use scratch's memory.
+func (r *result) members(scratch rawjson.Object) rawjson.Object {
+	if m, ok := r.node.aggregation.(*metric); ok && r.stats != nil {
+		return r.node.reshape(m.appendMembers(scratch[:0], r.node, r.stats))
+	}
+	return r.node.reshape(r.head)
 }
 
 type bucket struct {
@@ -49,7 +65,7 @@ type bucket struct {
 	head     rawjson.Object
 	count    int64
 	children []*result
-	// filler marks a histogram's bucket that fills a gap. Until it is finished, it shares its children with the others.
+	// filler marks a histogram's bucket that fills a gap.
 	filler bool
 }
 
@@ -58,80 +74,3 @@ func countMember(count int64) rawjson.Member {
 }
 
 func valueHead(raw string) rawjson.Object { return rawjson.Object{{Name: "value", Raw: raw}} }
-
-// renderer writes results as JSON.
-type renderer struct {
-	typedKeys bool
-	out       []byte
-}
-
-// name starts a member of the object that is being written.
-func (w *renderer) name(name string) {
-	if w.out[len(w.out)-1] != '{' {
-		w.out = append(w.out, ',')
-	}
-	w.out = append(rawjson.AppendQuote(w.out, name), ':')
-}
-
-func (w *renderer) members(members rawjson.Object) {
-	for _, m := range members {
-		w.name(m.Name)
-		w.out = append(w.out, m.Raw...)
-	}
-}
-
-func (w *renderer) bucketMembers(b *bucket) {
-	w.members(b.head)
-	for _, r := range b.children {
-		if w.typedKeys {
-			w.name(r.prefix + "#" + r.node.name)
-		} else {
-			w.name(r.node.name)
-		}
-		w.result(r)
-	}
-}
-
-func (w *renderer) bucket(b *bucket) {
-	w.out = append(w.out, '{')
-	w.bucketMembers(b)
-	w.out = append(w.out, '}')
-}
-
-func (w *renderer) result(r *result) {
-	w.out = append(w.out, '{')
-	if r.node.meta != "" || r.meta != nil {
-		meta := rawjson.Members(r.node.meta)
-		for _, m := range r.meta {
-			meta = meta.With(m.Name, m.Raw)
-		}
-		w.name("meta")
-		w.out = append(w.out, rawjson.Compact(meta.String())...)
-	}
-	w.members(r.head)
-	if r.only != nil {
-		w.bucketMembers(r.only)
-	}
-	switch r.layout {
-	case noBuckets:
-	case bucketArray:
-		w.name("buckets")
-		w.out = append(w.out, '[')
-		for i, b := range r.buckets {
-			if i > 0 {
-				w.out = append(w.out, ',')
-			}
-			w.bucket(b)
-		}
-		w.out = append(w.out, ']')
-	case bucketObject:
-		w.name("buckets")
-		w.out = append(w.out, '{')
-		for _, b := range r.buckets {
-			w.name(b.label)
-			w.bucket(b)
-		}
-		w.out = append(w.out, '}')
-	}
-	w.out = append(w.out, '}')
-}

@@ -88,7 +88,7 @@ func percentilesHead(percents []float64, keyed bool, f format, quantile func(flo
 	var list []string
 	for _, percent := range percents {
 		v := quantile(percent)
-		head := numberHead(v, finite(v), f)
+		head := appendNumber(nil, "value", v, finite(v), f)
 		list = append(list, append(rawjson.Object{{Name: "key", Raw: double(percent)}}, head...).String())
 		for _, m := range head {
 			object = object.With(double(percent)+m.Name[len("value"):], m.Raw)

@@ -2,9 +2,9 @@ package agg
 
 import (
 	"math"
+	"strings"
 
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
-	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
 // compensated is a sum by Kahan's method, as the servers keep one.
@@ -75,6 +75,53 @@ func (s *stats) value(name string) float64 {
 	return s.sum.sum / float64(s.count)
 }
 
+// variance returns the variance of the population, or that estimated from a sample.
+func (s *stats) variance(sampling bool) float64 {
+	n := float64(s.count)
+	spread := s.squares.sum - float64(s.sum.sum*s.sum.sum)/n
+	switch {
+	case !sampling:
+		return max(0, spread/n)
+	case s.count > 1:
+		return max(0, spread/(n-1))
+	}
+	return math.NaN()
+}
+
+// bound returns the value that lies that many standard deviations from the average.
+func (s *stats) bound(sigma float64, sampling bool) float64 {
+	// Java rounds the product before adding.
+	return s.value("avg") + float64(math.Sqrt(s.variance(sampling))*sigma)
+}
+
+// number returns a number of extended_stats by its name in a path, and whether there is one of that name.
+func (s *stats) number(name string, sigma float64) (float64, bool) {
+	switch name {
+	case "count":
+		return float64(s.count), true
+	case "min", "max", "avg", "sum":
+		return s.value(name), true
+	case "sum_of_squares":
+		return s.squares.sum, true
+	}
+
+	name, sampling := strings.CutSuffix(name, "_sampling")
+	if !sampling {
+		name = strings.TrimSuffix(name, "_population")
+	}
+	switch name {
+	case "variance":
+		return s.variance(sampling), true
+	case "std_deviation":
+		return math.Sqrt(s.variance(sampling)), true
+	case "std_upper":
+		return s.bound(sigma, sampling), true
+	case "std_lower":
+		return s.bound(-sigma, sampling), true
+	}
+	return 0, false
+}
+
 // floats returns a column's values as the servers compute with them, in *scratch if it holds integers.
 func (c *Column) floats(d binning.Domain, scratch *[]float64) []float64 {
 	if c.Floats != nil {
@@ -82,75 +129,10 @@ func (c *Column) floats(d binning.Domain, scratch *[]float64) []float64 {
 	}
 	*scratch = resize(*scratch, len(c.Ints))
 	for i, code := range c.Ints {
-		if (*scratch)[i] = float64(code); d == binning.Unsigned {
+		(*scratch)[i] = float64(code)
+		if d == binning.Unsigned {
 			(*scratch)[i] = d.Float64(code)
 		}
 	}
 	return *scratch
-}
-
-func numberOrNull(v float64, known bool) string {
-	if !known {
-		return "null"
-	}
-	return double(v)
-}
-
-// numberHead returns the members of a metric that has one number.
-func numberHead(v float64, known bool, f format) rawjson.Object {
-	head := valueHead(numberOrNull(v, known))
-	if known && !isRaw(f) {
-		head = head.With("value_as_string", formatted(f, v))
-	}
-	return head
-}
-
-// head returns the members of the stats aggregation.
-func (s *stats) head(f format) rawjson.Object {
-	names := []string{"min", "max", "avg", "sum"}
-	head := append(make(rawjson.Object, 0, 1+len(names)), rawjson.Member{Name: "count", Raw: integer(s.count)})
-	for _, name := range names {
-		head = append(head, rawjson.Member{Name: name, Raw: numberOrNull(s.value(name), s.count > 0 || name == "sum")})
-	}
-	if s.count > 0 && !isRaw(f) {
-		for _, name := range names {
-			head = head.With(name+"_as_string", formattedLoosely(f, s.value(name)))
-		}
-	}
-	return head
-}
-
-// extendedHead returns the members of the extended_stats aggregation.
-func (s *stats) extendedHead(f format, sigma float64) rawjson.Object {
-	n, avg := float64(s.count), s.value("avg")
-	spread := s.squares.sum - float64(s.sum.sum*s.sum.sum)/n
-	sampling := math.NaN()
-	if s.count > 1 {
-		sampling = max(0, spread/(n-1))
-	}
-	variances := []struct {
-		suffix string
-		value  float64
-	}{{"", max(0, spread/n)}, {"_population", max(0, spread/n)}, {"_sampling", sampling}}
-
-	head := s.head(f)
-	write := func(tail string, loose, strict func(float64) string) {
-		head = head.With("sum_of_squares"+tail, loose(s.squares.sum))
-		for _, v := range variances {
-			head = head.With("variance"+v.suffix+tail, loose(v.value))
-		}
-		var bounds rawjson.Object
-		for _, v := range variances {
-			deviation := math.Sqrt(v.value)
-			head = head.With("std_deviation"+v.suffix+tail, strict(deviation))
-			bounds = bounds.With("upper"+v.suffix, strict(avg+float64(deviation*sigma))).With("lower"+v.suffix, strict(avg-float64(deviation*sigma)))
-		}
-		head = head.With("std_deviation_bounds"+tail, bounds.String())
-	}
-	number := func(v float64) string { return numberOrNull(v, s.count > 0) }
-	write("", number, number)
-	if s.count > 0 && !isRaw(f) {
-		write("_as_string", func(v float64) string { return formattedLoosely(f, v) }, func(v float64) string { return formatted(f, v) })
-	}
-	return head
 }

@@ -36,6 +36,7 @@ var kinds = map[string]kind{
 	"terms":       {manyBuckets, parseTerms},
 	"filters":     {manyBuckets, parseFilters},
 	"filter":      {oneBucket, parseFilter},
+	"global":      {oneBucket, parseGlobal},
 	"missing":     {oneBucket, parseMissing},
 
 	"avg":            {oneValue, parseMetric},
@@ -44,7 +45,7 @@ var kinds = map[string]kind{
 	"sum":            {oneValue, parseMetric},
 	"value_count":    {oneValue, parseMetric},
 	"stats":          {manyValues, parseMetric},
-	"extended_stats": {manyValues, parseMetric},
+	"extended_stats": {manyValues, parseExtendedStats},
 	"cardinality":    {oneValue, parseCardinality},
 	"percentiles":    {manyValues, parsePercentiles},
 
@@ -62,7 +63,6 @@ var kinds = map[string]kind{
 	dsl.DateHistogram:           {manyBuckets, nil},
 	"date_range":                {manyBuckets, nil},
 	"auto_date_histogram":       {manyBuckets, nil},
-	"global":                    {oneBucket, nil},
 	"nested":                    {oneBucket, nil},
 	"reverse_nested":            {oneBucket, nil},
 	"children":                  {oneBucket, nil},

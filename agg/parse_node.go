@@ -12,7 +12,7 @@ import (
 
 // node is one aggregation of a request.
 type node struct {
-	options  *Options
+	options  *settings
 	parent   *node
 	children []*node
 	// written is the aggregation as the request has it.

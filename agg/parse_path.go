@@ -1,6 +1,7 @@
 package agg
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -46,57 +47,44 @@ func parsePath(text string) (path, error) {
 	return p, nil
 }
 
-// metricMembers says, for the types whose metrics are known, where each stands in a result.
-func metricMembers(kind string) map[string]string {
-	members := map[string]string{"count": "count", "min": "min", "max": "max", "avg": "avg", "sum": "sum"}
-	switch kind {
+// hasNumber reports whether a multi-value aggregation may have a number of that name.
+func (n *node) hasNumber(name string) bool {
+	switch n.kind {
 	case "stats", "stats_bucket":
-	case "extended_stats":
-		members["sum_of_squares"] = "sum_of_squares"
-		for _, suffix := range []string{"", "_population", "_sampling"} {
-			members["variance"+suffix] = "variance" + suffix
-			members["std_deviation"+suffix] = "std_deviation" + suffix
-			members["std_upper"+suffix] = "std_deviation_bounds.upper" + suffix
-			members["std_lower"+suffix] = "std_deviation_bounds.lower" + suffix
-		}
-	default:
-		return nil
+		return slices.Contains([]string{"count", "min", "max", "avg", "sum"}, name)
+	case "extended_stats", "extended_stats_bucket":
+		_, known := new(stats).number(name, 0)
+		return known
 	}
-	return members
+	return true
 }
 
 // checkMetric says why key is no metric of n.
 func (n *node) checkMetric(key string) error {
-	known := metricMembers(n.kind)
+	isNormalized := n.kind == "derivative" && key == "normalized_value"
 	switch {
-	case n.shape == oneValue && key != "" && key != "value":
-		return fmt.Errorf("ordering on the single-value aggregation [%s] can only be done on its value, not [%s]", n.name, key)
+	case n.shape == oneValue && key != "" && key != "value" && !isNormalized:
+		return fmt.Errorf("ordering on the single-value aggregation [%s] can only be done on its value, not [%s]",
+			n.name, key)
 	case n.shape == manyValues && key == "":
 		return fmt.Errorf("a metric name must be specified for the multi-value aggregation [%s]", n.name)
-	case known != nil && known[key] == "":
+	case !n.hasNumber(key):
 		return fmt.Errorf("unknown metric name [%s] on the multi-value aggregation [%s]", key, n.name)
 	}
 	return nil
 }
 
-// metric returns one of a result's numbers. An empty minimum is +Inf and an empty maximum
-// -Inf, as the servers hold them; anything else that is empty is NaN.
+// metric returns one of a result's numbers. An empty minimum is +Inf and an empty maximum -Inf, and
+// an empty sum of squares 0, as the servers hold them; anything else that is empty is NaN.
 func (r *result) metric(key string) (float64, error) {
-	if key == "" {
-		key = "value"
-	}
-	value := r.head.Get(key)
-	switch {
-	case value.Exists():
-	case r.node.kind == "extended_stats":
-		value = gjson.Get(r.head.String(), metricMembers(r.node.kind)[key])
-	case r.head.Has("values"):
-		value = percentile(r.head.Get("values"), key)
-	case r.head.Has("top"):
-		if value = rawjson.Members(r.head.Get("top").Get("0.metrics").Raw).Get(key); !value.Exists() {
-			return math.NaN(), nil
+	key = cmp.Or(key, "value")
+	if m, ok := r.node.aggregation.(*metric); ok && r.stats != nil {
+		if v, found := m.number(r.node, r.stats, key); found {
+			return v, nil
 		}
 	}
+
+	value := r.member(key)
 	switch {
 	case !value.Exists():
 		return 0, illegal("%s has no metric [%s] to order or compute by", r.node.describe(), key)
@@ -106,10 +94,29 @@ func (r *result) metric(key string) (float64, error) {
 		return math.Inf(1), nil
 	case key == "max" || r.node.kind == "max":
 		return math.Inf(-1), nil
-	case key == "sum":
-		return 0, nil // null only in the legacy shape
+	case key == "sum" || key == "sum_of_squares":
+		return 0, nil
 	}
 	return math.NaN(), nil
+}
+
+// member finds in the result's head what a path names by key.
+func (r *result) member(key string) gjson.Result {
+	bound, isBound := strings.CutPrefix(key, "std_")
+	switch {
+	case r.head.Has(key):
+		return r.head.Get(key)
+	case key == "normalized_value" && r.node.kind == "derivative":
+		return r.head.Get("value")
+	case isBound && r.head.Has("std_deviation_bounds"):
+		return rawjson.Members(r.head.Get("std_deviation_bounds").Raw).Get(bound)
+	case r.head.Has("values"):
+		return percentile(r.head.Get("values"), key)
+	case r.head.Has("top"):
+		metrics := rawjson.Members(r.head.Get("top").Get("0.metrics").Raw)
+		return gjson.Parse(cmp.Or(metrics.Get(key).Raw, "null"))
+	}
+	return gjson.Result{}
 }
 
 // percentile finds a value in the "values" of percentiles, keyed or not.

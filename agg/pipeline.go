@@ -1,6 +1,7 @@
 package agg
 
 import (
+	"context"
 	"math"
 	"slices"
 	"strings"
@@ -122,7 +123,7 @@ func (n *node) delegateForPipeline() error {
 }
 
 // runPipelines runs those among r's sub-aggregations in the order written, each after what it reads.
-func runPipelines(r *result) error {
+func runPipelines(ctx context.Context, r *result) error {
 	var ordered []*node
 	for _, n := range r.node.children {
 		if n.isPipeline() && !slices.Contains(ordered, n) {
@@ -130,6 +131,9 @@ func runPipelines(r *result) error {
 		}
 	}
 	for _, n := range ordered {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		if p, ok := n.aggregation.(pipeline); ok {
 			if err := p.run(n, r); err != nil {
 				return err
@@ -224,5 +228,8 @@ func (n *node) checkPath(parent *node, steps []step) error {
 
 // value returns the result of a pipeline that gives one number.
 func (in input) value(n *node, prefix string, v float64) *result {
-	return &result{node: n, prefix: prefix, head: numberHead(v, finite(v), in.format)}
+	return &result{node: n, prefix: prefix, head: appendNumber(nil, "value", v, finite(v), in.format)}
 }
+
+// dropsBuckets reports whether the node is a pipeline that may take buckets from its parent.
+func (n *node) dropsBuckets() bool { return n.kind == "bucket_sort" || n.kind == "bucket_selector" }

@@ -47,7 +47,6 @@ func (m bucketMetric) run(n *node, parent *result) error {
 		if err != nil {
 			return err
 		}
-		r.reshapeIfLegacy()
 		b.children = append(b.children, r)
 	}
 	return nil
@@ -67,7 +66,7 @@ func (m bucketMetric) compute(n *node, buckets []*bucket) (*result, error) {
 	}
 	switch name := strings.TrimSuffix(n.kind, "_bucket"); name {
 	case "stats":
-		return &result{node: n, prefix: n.kind, head: s.head(m.format)}, nil
+		return &result{node: n, prefix: n.kind, head: s.appendMembers(nil, m.format)}, nil
 	case "min", "max":
 		r := m.value(n, "bucket_metric_value", s.value(name))
 		r.head = r.head.With("keys", rawjson.Array(labels[s.value(name)]...))

@@ -2,6 +2,8 @@ package agg
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"slices"
 
 	"github.com/tidwall/gjson"
@@ -13,12 +15,22 @@ import (
 // DefaultMaxBuckets is the limit on a response's buckets when Options gives none.
 const DefaultMaxBuckets = 65_536
 
+// DefaultMaxResponseBytes is the limit on an answer's size when Options gives none.
+const DefaultMaxResponseBytes = 256 << 20
+
 // Options are the settings that a request is read under.
 type Options struct {
 	// Mode applies to histograms that name none. Empty means Modern.
 	Mode Mode
 	// MaxBuckets limits the buckets of the whole answer. Zero means DefaultMaxBuckets.
 	MaxBuckets int
+	// MaxResponseBytes limits the size of the answer, which is estimated before it is built. Past it
+	// the error is ErrResponseTooLarge. Zero means DefaultMaxResponseBytes.
+	MaxResponseBytes int64
+	// Reserve, unless nil, is told of the memory that answering is about to take, in steps that add
+	// up. Its error ends the answer. A small answer never calls it, and the parts that Split returns
+	// may call it at once. Nothing is given back: the memory is free once the answer is dropped.
+	Reserve func(bytes int64) error
 	// TypedKeys prefixes each name in the answer with its type, as the URL parameter does.
 	TypedKeys bool
 	// Standalone says that there is no cluster. The request then takes every aggregation,
@@ -26,12 +38,28 @@ type Options struct {
 	Standalone bool
 }
 
+// settings is what all the aggregations of a request are read under.
+type settings struct {
+	Options
+	// onlyHere says that no cluster can be left to answer the request as it was written.
+	onlyHere bool
+}
+
 // Request is the aggregations of one search. It is not safe for concurrent use.
 type Request struct {
-	options Options
+	options *settings
 	// root has no kind; its children are the top-level aggregations.
 	root *node
 	rest []*dsl.Node
+
+	bound bool
+	// ctx and memory are those of the present attempt to answer.
+	ctx    context.Context //nolint:containedctx // It lives for one call.
+	memory memory
+}
+
+func newRequest(options *settings) *Request {
+	return &Request{options: options, ctx: context.Background(), memory: memory{options: options}}
 }
 
 // Parse reads the value of a search's "aggs" member. Its errors are of type *Error.
@@ -49,6 +77,7 @@ func treeOf(aggs string) *dsl.Node { return dsl.Root(rawjson.Object{{Name: "aggs
 func ParseTree(root *dsl.Node, options Options) (*Request, error) {
 	options.Mode = cmp.Or(options.Mode, Modern)
 	options.MaxBuckets = cmp.Or(options.MaxBuckets, DefaultMaxBuckets)
+	options.MaxResponseBytes = cmp.Or(options.MaxResponseBytes, DefaultMaxResponseBytes)
 	if _, err := ParseMode(string(options.Mode)); err != nil {
 		return nil, err
 	}
@@ -59,12 +88,14 @@ func ParseTree(root *dsl.Node, options Options) (*Request, error) {
 		return nil, err
 	}
 
-	r := &Request{options: options}
-	r.root = &node{options: &r.options, written: root}
+	r := newRequest(&settings{Options: options})
+	r.root = &node{options: r.options, written: root}
 	taken := root.Children
 	if !options.Standalone {
 		taken, r.rest = aroundHistograms(root)
 	}
+	needsProxy, _ := inspect(taken, options.Mode)
+	r.options.onlyHere = needsProxy != "" || options.Standalone
 	if err := r.root.parseChildren(taken); err != nil {
 		return nil, err
 	}
@@ -149,7 +180,19 @@ func (r *Request) Needs() Needs {
 // Bind checks the request against the mapping of its fields. Unmapped ones may be absent.
 // It must be called once, before the request is answered.
 func (r *Request) Bind(fields map[string]Field) error {
-	return r.root.walk(func(n *node) error { return n.bind(fields) })
+	err := r.root.walk(func(n *node) error { return n.bind(fields) })
+	r.bound = err == nil
+	return err
+}
+
+// begin starts an attempt to answer the request.
+func (r *Request) begin(ctx context.Context) error {
+	if !r.bound {
+		return errors.New("the request cannot be answered before Bind has succeeded")
+	}
+	r.ctx = ctx
+	r.memory.used = 0
+	return ctx.Err()
 }
 
 // NeedsCluster names something in the request that only a cluster can evaluate, or is empty
@@ -180,23 +223,51 @@ func (r *Request) written() []*dsl.Node {
 // Split returns the request as one part, or as two if only some of its top-level aggregations
 // need a cluster. Those come first. The parts replace the request, and may be answered at once.
 func (r *Request) Split() []*Request {
-	var remote, local []*node
-	for _, n := range r.root.children {
-		// A pipeline stays with the sibling that it reads.
-		if slices.ContainsFunc(r.root.children, func(m *node) bool {
-			return m.needsCluster() != "" && m.origin() == n.origin()
-		}) {
-			remote = append(remote, n)
-		} else {
-			local = append(local, n)
-		}
-	}
+	remote, local := r.divide(func(n *node) bool { return n.needsCluster() != "" })
 	if remote == nil || local == nil {
 		return []*Request{r}
 	}
-	part := func(children []*node) *Request {
-		root := &node{options: &r.options, written: r.root.written, children: children}
-		return &Request{options: r.options, rest: r.rest, root: root}
+	return []*Request{remote, local}
+}
+
+// SplitGlobal divides a Standalone request in two, of which either may be nil. The first is answered
+// from the documents that match the query. The second holds the global aggregations, and is answered
+// from all documents. Until it is split off, a global aggregation needs a cluster.
+func (r *Request) SplitGlobal() (matching, global *Request) {
+	isGlobal := func(n *node) bool { return n.aggregation == aggregation(everything{}) }
+	global, matching = r.divide(isGlobal)
+	if global == nil {
+		return r, nil
 	}
-	return []*Request{part(remote), part(local)}
+	for _, n := range global.root.children {
+		if isGlobal(n) {
+			n.foreign = ""
+		}
+	}
+	return matching, global
+}
+
+// divide returns the top-level aggregations that match, and the others. A pipeline stays with
+// the sibling that it reads. A part that would be empty is nil.
+func (r *Request) divide(match func(*node) bool) (matching, others *Request) {
+	matched := map[*node]bool{}
+	for _, n := range r.root.children {
+		if match(n) {
+			matched[n.origin()] = true
+		}
+	}
+
+	part := func(wanted bool) *Request {
+		children := slices.DeleteFunc(slices.Clone(r.root.children), func(n *node) bool {
+			return matched[n.origin()] != wanted
+		})
+		if len(children) == 0 {
+			return nil
+		}
+		p := newRequest(r.options)
+		p.root = &node{options: r.options, written: r.root.written, children: children}
+		p.rest, p.bound = r.rest, r.bound
+		return p
+	}
+	return part(true), part(false)
 }
