@@ -28,8 +28,8 @@ type histogram struct {
 	tails          bool
 	countValues    bool
 
-	// delegated says that the cluster makes and fills the buckets, as the client asked it to.
-	delegated bool
+	// leftToCluster says that the cluster makes and fills the buckets, as the client asked it to.
+	leftToCluster bool
 
 	// The rest is set by settle, once the data is known.
 	binning binning.Binning
@@ -186,20 +186,20 @@ func (h *histogram) bind(n *node) error {
 	scripted := s.written.Has("script")
 	switch {
 	case s.format == nil, s.class == otherClass && !scripted, s.written.Has("value_type") && !scripted:
-		return h.delegate(n, n.foreign)
+		return h.leaveToCluster(n, n.foreign)
 	// A cluster rounds the edges of a script's buckets to the type of the field that feeds it.
 	case scripted && (s.mapping.Type == "float" || s.mapping.Type == "half_float" || h.countValues || h.spec.Ranks > 0):
-		return h.delegate(n, "[script]")
+		return h.leaveToCluster(n, "[script]")
 	}
 	return nil
 }
 
-// delegate leaves the whole histogram to the cluster because of what it names.
-func (h *histogram) delegate(n *node, what string) error {
+// leaveToCluster leaves the whole histogram to the cluster because of what it names.
+func (h *histogram) leaveToCluster(n *node, what string) error {
 	if h.feature != "" && !n.options.Standalone {
 		return incompatible(h.feature, what)
 	}
-	h.delegated = true
+	h.leftToCluster = true
 	return nil
 }
 

@@ -11,7 +11,7 @@ import (
 
 // finish turns the buckets that hold documents, in key order, into those that the client sees.
 func (h *histogram) finish(r *result, f *finisher) error {
-	if h.delegated {
+	if h.leftToCluster {
 		return h.reorder(r)
 	}
 	r.prefix, r.layout = "histogram", keyedLayout(h.keyed)

@@ -25,7 +25,7 @@ func (r *Request) Collect(ctx context.Context, scan Scan) (string, error) {
 		return "", err
 	}
 	scan = r.Needs().checked(scan)
-	first, second := r.newSurveys(true), r.newSurveys(false)
+	first, second := r.newExtentCollectors(true), r.newExtentCollectors(false)
 	if first.needed() {
 		if err := scan(first.add); err != nil {
 			return "", err

@@ -15,6 +15,8 @@ type Field struct {
 	Also []string
 	// Format is a date field's format. Empty means Elasticsearch's default.
 	Format string
+	// Locale is that in which a date field names months and weekdays. Empty means the default.
+	Locale string
 	// FormatUnknown says that a date field's format could not be found out.
 	FormatUnknown bool
 	// OpenSearch says that the field is held by OpenSearch or an early Elasticsearch 7,

@@ -8,8 +8,8 @@ import (
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 )
 
-// census is what a look at one histogram's values found, wherever they are.
-type census struct {
+// extent is what a look at one histogram's values found, wherever they are.
+type extent struct {
 	// codes spans the stored values.
 	codes binning.Span
 	// values counts them, and absent the documents that have none. They are only known
@@ -19,7 +19,7 @@ type census struct {
 
 // data returns what the histogram's binning is built from. For quantiles it calls ranked,
 // which returns the codes of the stored values at ascending ranks.
-func (c census) data(n *node, h *histogram, ranked func(ranks []int64) ([]int64, error)) (binning.Data, error) {
+func (c extent) data(n *node, h *histogram, ranked func(ranks []int64) ([]int64, error)) (binning.Data, error) {
 	s := n.source
 	var data binning.Data
 	if !c.codes.Empty() {
@@ -66,13 +66,13 @@ func (c census) data(n *node, h *histogram, ranked func(ranks []int64) ([]int64,
 	return data, nil
 }
 
-// survey takes the census of one histogram's values from blocks.
-type survey struct {
-	census
+// survey takes the extent of one histogram's values from blocks.
+type extentCollector struct {
+	extent
 	node      *node
 	histogram *histogram
 	column    int
-	// keep says to hold the values, for quantiles. checksum tells whether two surveys saw the same.
+	// keep says to hold the values, for quantiles. checksum tells whether two extentCollectors saw the same.
 	keep     bool
 	kept     []weightedCode
 	checksum uint64
@@ -80,16 +80,16 @@ type survey struct {
 
 type weightedCode struct{ code, weight int64 }
 
-// surveys has a survey for each histogram of a request.
-type surveys []*survey
+// extentCollectors has a survey for each histogram of a request.
+type extentCollectors []*extentCollector
 
-func (r *Request) newSurveys(keep bool) surveys {
-	var all surveys
+func (r *Request) newExtentCollectors(keep bool) extentCollectors {
+	var all extentCollectors
 	fields := r.Needs().Fields
 	for n := range r.root.all() {
 		if h, ok := n.aggregation.(*histogram); ok {
-			all = append(all, &survey{
-				census: census{codes: binning.Nothing()}, node: n, histogram: h,
+			all = append(all, &extentCollector{
+				extent: extent{codes: binning.Nothing()}, node: n, histogram: h,
 				column: slices.Index(fields, n.source.field), keep: keep && h.spec.Ranks > 0,
 			})
 		}
@@ -97,11 +97,11 @@ func (r *Request) newSurveys(keep bool) surveys {
 	return all
 }
 
-func (all surveys) needed() bool {
-	return slices.ContainsFunc(all, func(s *survey) bool { return s.histogram.spec.Extent })
+func (all extentCollectors) needed() bool {
+	return slices.ContainsFunc(all, func(s *extentCollector) bool { return s.histogram.spec.Extent })
 }
 
-func (all surveys) add(block *Block) error {
+func (all extentCollectors) add(block *Block) error {
 	for _, s := range all {
 		if err := s.add(block); err != nil {
 			return err
@@ -110,7 +110,7 @@ func (all surveys) add(block *Block) error {
 	return nil
 }
 
-func (s *survey) add(block *Block) error {
+func (s *extentCollector) add(block *Block) error {
 	if !s.histogram.spec.Extent {
 		return nil
 	}
@@ -140,7 +140,7 @@ func (s *survey) add(block *Block) error {
 	return nil
 }
 
-func (all surveys) settle() error {
+func (all extentCollectors) settle() error {
 	for _, s := range all {
 		if err := s.settle(s.ranked); err != nil {
 			return err
@@ -149,7 +149,7 @@ func (all surveys) settle() error {
 	return nil
 }
 
-func (s *survey) settle(ranked func([]int64) ([]int64, error)) error {
+func (s *extentCollector) settle(ranked func([]int64) ([]int64, error)) error {
 	data, err := s.data(s.node, s.histogram, ranked)
 	if err != nil {
 		return err
@@ -157,7 +157,7 @@ func (s *survey) settle(ranked func([]int64) ([]int64, error)) error {
 	return s.histogram.settle(s.node, data)
 }
 
-func (s *survey) ranked(ranks []int64) ([]int64, error) {
+func (s *extentCollector) ranked(ranks []int64) ([]int64, error) {
 	slices.SortFunc(s.kept, func(a, b weightedCode) int { return cmp.Compare(a.code, b.code) })
 	codes := make([]int64, 0, len(ranks))
 	var passed int64
@@ -170,11 +170,11 @@ func (s *survey) ranked(ranks []int64) ([]int64, error) {
 	return codes, nil
 }
 
-// agree reports whether the other surveys would have chosen the same binnings.
-func (all surveys) agree(other surveys) bool {
-	return slices.EqualFunc(all, other, func(a, b *survey) bool {
+// agree reports whether the other extentCollectors would have chosen the same binnings.
+func (all extentCollectors) agree(other extentCollectors) bool {
+	return slices.EqualFunc(all, other, func(a, b *extentCollector) bool {
 		if a.histogram.spec.Ranks > 0 {
-			return a.census == b.census && a.checksum == b.checksum
+			return a.extent == b.extent && a.checksum == b.checksum
 		}
 		return a.codes == b.codes && (a.absent > 0) == (b.absent > 0)
 	})

@@ -80,8 +80,8 @@ func (r *Request) CollectTable(ctx context.Context, t *Table) (string, error) {
 			t.needs.Fields, t.needs.Filters, needs.Fields, needs.Filters)
 	}
 
-	for _, s := range r.newSurveys(true) {
-		if err := t.survey(s); err != nil {
+	for _, s := range r.newExtentCollectors(true) {
+		if err := t.findExtent(s); err != nil {
 			return "", err
 		}
 	}
@@ -90,7 +90,7 @@ func (r *Request) CollectTable(ctx context.Context, t *Table) (string, error) {
 	return c.answer(r)
 }
 
-func (t *Table) survey(s *survey) error {
+func (t *Table) findExtent(s *extentCollector) error {
 	if s.column != 0 || !t.sorted || t.block.weighted() && s.keep {
 		return errors.Join(s.add(&t.block), s.settle(s.ranked))
 	}

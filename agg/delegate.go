@@ -36,7 +36,7 @@ type delegation struct {
 	ctx       context.Context //nolint:containedctx // It lives for one call.
 	cluster   Cluster
 	typedKeys bool
-	pushed    map[*node]*pushed
+	pushdowns map[*node]*pushdown
 }
 
 // Delegate has a cluster count the buckets, finishes them, and returns the "aggregations" object.
@@ -44,12 +44,12 @@ type delegation struct {
 // matters between its calls, and fails with ErrNeedsSnapshot if it did or cannot tell.
 func (r *Request) Delegate(ctx context.Context, cluster Cluster) (string, error) {
 	const sideBySide = 4
-	d := &delegation{ctx: ctx, cluster: cluster, typedKeys: r.options.TypedKeys, pushed: map[*node]*pushed{}}
-	var all []*pushed
+	d := &delegation{ctx: ctx, cluster: cluster, typedKeys: r.options.TypedKeys, pushdowns: map[*node]*pushdown{}}
+	var all []*pushdown
 	for n := range r.root.all() {
-		if h, ok := n.aggregation.(*histogram); ok && !h.delegated {
-			d.pushed[n] = &pushed{delegation: d, node: n, histogram: h, name: helperPrefix + integer(int64(len(all)))}
-			all = append(all, d.pushed[n])
+		if h, ok := n.aggregation.(*histogram); ok && !h.leftToCluster {
+			d.pushdowns[n] = &pushdown{delegation: d, node: n, histogram: h, name: helperPrefix + integer(int64(len(all)))}
+			all = append(all, d.pushdowns[n])
 		}
 	}
 	var group errgroup.Group
@@ -66,7 +66,7 @@ func (r *Request) Delegate(ctx context.Context, cluster Cluster) (string, error)
 		aggs = append(aggs, p.recheck()...)
 	}
 	text, err := cluster.Count(ctx, aggs.String())
-	if limit, ok := errors.AsType[*Error](err); ok && limit.Type == TooManyBuckets && slices.ContainsFunc(all, (*pushed).listsEmptyBuckets) {
+	if limit, ok := errors.AsType[*Error](err); ok && limit.Type == TooManyBuckets && slices.ContainsFunc(all, (*pushdown).listsEmptyBuckets) {
 		return "", limit.unless(ErrNeedsValues)
 	} else if err != nil {
 		return "", err
@@ -100,7 +100,7 @@ func (d *delegation) children(n *node) rawjson.Object {
 		if _, ours := c.aggregation.(pipeline); ours {
 			continue
 		}
-		if p := d.pushed[c]; p != nil {
+		if p := d.pushdowns[c]; p != nil {
 			aggs = append(aggs, p.request()...)
 			continue
 		}

@@ -12,16 +12,16 @@ import (
 
 // pushed is a histogram that a cluster counts: by its own histogram where that is provably
 // the same, and otherwise by ranges between the stored values at which buckets begin.
-type pushed struct {
+type pushdown struct {
 	*delegation
 	node      *node
 	histogram *histogram
 	// name is what the cluster knows it by, and starts the names of its helpers.
 	name string
 
-	census census
-	// fetched, unless nil, holds the values that the census was taken from.
-	fetched *survey
+	extent extent
+	// fetched, unless nil, holds the values that the extent was taken from.
+	fetched *extentCollector
 	// native, unless nil, is the cluster's binning that is used.
 	native *binning.Modern
 	// parts ascend. With native, they are the buckets that are known to agree, or nil if all do.
@@ -37,10 +37,10 @@ type rangePart struct {
 	guard bool
 }
 
-func (p *pushed) domain() binning.Domain { return p.node.source.domain }
+func (p *pushdown) domain() binning.Domain { return p.node.source.domain }
 
 // prepare asks the cluster whatever must be known to write the request.
-func (p *pushed) prepare() error {
+func (p *pushdown) prepare() error {
 	h, s := p.histogram, p.node.source
 	plain := h.mode == Modern && !h.decimal && !h.tails
 	if !plain && s.mapping.mixesPrecisions() {
@@ -48,11 +48,11 @@ func (p *pushed) prepare() error {
 			h.feature, s.field, s.mapping.types()).unless(ErrNeedsValues)
 	}
 	if !plain || h.spec.Extent || h.countValues {
-		if err := p.takeCensus(); err != nil {
+		if err := p.findExtent(); err != nil {
 			return err
 		}
 	}
-	data, err := p.census.data(p.node, h, p.ranked)
+	data, err := p.extent.data(p.node, h, p.ranked)
 	if err != nil {
 		return err
 	}
@@ -73,7 +73,7 @@ func (p *pushed) prepare() error {
 }
 
 // counted returns the buckets of the clamped binning that the cluster must count.
-func (p *pushed) counted() binning.Span {
+func (p *pushdown) counted() binning.Span {
 	if p.histogram.tails {
 		return p.histogram.clamped.All()
 	}
@@ -81,7 +81,7 @@ func (p *pushed) counted() binning.Span {
 }
 
 // missingApart returns the missing value's bucket, if it must be counted by a query of its own.
-func (p *pushed) missingApart() (int64, bool) {
+func (p *pushdown) missingApart() (int64, bool) {
 	missing := p.node.source.missing
 	if missing == nil || p.standIn != nil {
 		return 0, false
@@ -91,15 +91,15 @@ func (p *pushed) missingApart() (int64, bool) {
 }
 
 // needsTemplate reports whether only the cluster knows what an empty bucket looks like.
-func (p *pushed) needsTemplate() bool {
+func (p *pushdown) needsTemplate() bool {
 	return p.histogram.minDocCount == 0 && slices.ContainsFunc(p.node.children, func(c *node) bool { return c.needsCluster() != "" })
 }
 
 // listsEmptyBuckets reports whether the cluster's answer may have far more buckets than the client's.
-func (p *pushed) listsEmptyBuckets() bool { return p.native == nil && p.repeated() }
+func (p *pushdown) listsEmptyBuckets() bool { return p.native == nil && p.repeated() }
 
 // repeated reports whether the histogram is inside an aggregation with many buckets.
-func (p *pushed) repeated() bool {
+func (p *pushdown) repeated() bool {
 	for a := range p.node.ancestors() {
 		if a.shape != oneBucket {
 			return true
@@ -109,7 +109,7 @@ func (p *pushed) repeated() bool {
 }
 
 // request returns the aggregations that stand for the histogram.
-func (p *pushed) request() rawjson.Object {
+func (p *pushdown) request() rawjson.Object {
 	children := p.children(p.node)
 	var aggs rawjson.Object
 	// A filters aggregation of one, because some pipelines demand a parent with many buckets.
@@ -140,7 +140,7 @@ func lacksQuery(field string) string {
 }
 
 // valuesWith returns the members that name the values, with a stand-in for those missing.
-func (p *pushed) valuesWith(standIn *int64) rawjson.Object {
+func (p *pushdown) valuesWith(standIn *int64) rawjson.Object {
 	s := p.node.source
 	values := s.values()
 	switch {
@@ -156,7 +156,7 @@ func (p *pushed) valuesWith(standIn *int64) rawjson.Object {
 }
 
 // nativeBody returns a cluster's histogram of the buckets that hold documents, at least those in the window.
-func (p *pushed) nativeBody(m binning.Modern, window binning.Span, standIn *int64) rawjson.Object {
+func (p *pushdown) nativeBody(m binning.Modern, window binning.Span, standIn *int64) rawjson.Object {
 	body := p.valuesWith(standIn).With("interval", double(m.Interval)).With("offset", double(m.Offset)).With("min_doc_count", "1")
 	// Servers differ on whether hard bounds include the offset, so these are wide enough for both.
 	var limits rawjson.Object
@@ -174,7 +174,7 @@ func (p *pushed) nativeBody(m binning.Modern, window binning.Span, standIn *int6
 }
 
 // read returns the histogram's unfinished result from the members of its parent's bucket.
-func (p *pushed) read(members rawjson.Object) (*result, error) {
+func (p *pushdown) read(members rawjson.Object) (*result, error) {
 	r := &result{node: p.node}
 	list := p.member(members, p.name).Get("buckets").Array()
 	if at, _ := p.position(members, p.name); p.native == nil && len(list) != len(p.parts) || p.native != nil && at < 0 && !p.histogram.window.Empty() {
@@ -212,7 +212,7 @@ func (p *pushed) read(members rawjson.Object) (*result, error) {
 }
 
 // indexOf returns the index of the i-th bucket in the cluster's answer, and whether it may hold documents.
-func (p *pushed) indexOf(i int, bucket rawjson.Object) (int64, bool) {
+func (p *pushdown) indexOf(i int, bucket rawjson.Object) (int64, bool) {
 	if p.native == nil {
 		return p.parts[i].index, !p.parts[i].guard
 	}
@@ -226,11 +226,11 @@ func (p *pushed) indexOf(i int, bucket rawjson.Object) (int64, bool) {
 	return index, p.parts == nil || agrees || outside()
 }
 
-func (p *pushed) onlyBucket(members rawjson.Object, suffix string) rawjson.Object {
+func (p *pushdown) onlyBucket(members rawjson.Object, suffix string) rawjson.Object {
 	return rawjson.Members(p.member(members, p.name+suffix).Get("buckets").Get("0").Raw)
 }
 
-func (p *pushed) setEmpty(r *result, members rawjson.Object) error {
+func (p *pushdown) setEmpty(r *result, members rawjson.Object) error {
 	if !p.needsTemplate() {
 		children := sync.OnceValue(func() collectors { return new(collection).below(p.node) })
 		r.empty = func() []*result { return children().results(noOwner) }

@@ -25,7 +25,7 @@ const (
 )
 
 // chooseParts finds the buckets that may hold documents, and how the cluster is to count them.
-func (p *pushed) chooseParts() error {
+func (p *pushdown) chooseParts() error {
 	h := p.histogram
 	buckets, err := p.candidates()
 	if err != nil {
@@ -67,14 +67,14 @@ func sortedParts(parts []rangePart) []rangePart {
 }
 
 // windowCodes returns the codes of the values within the hard bounds.
-func (p *pushed) windowCodes() binning.Span {
+func (p *pushdown) windowCodes() binning.Span {
 	if p.histogram.window.Empty() {
 		return binning.Nothing()
 	}
 	return binning.Codes(p.histogram.clamped, p.domain(), p.histogram.window)
 }
 
-// withGuards fills what the buckets leave of the codes, to notice values that came after the census.
+// withGuards fills what the buckets leave of the codes, to notice values that came after the extent.
 func withGuards(buckets []rangePart, codes binning.Span) []rangePart {
 	var parts []rangePart
 	for _, b := range buckets {
@@ -94,7 +94,7 @@ func withGuards(buckets []rangePart, codes binning.Span) []rangePart {
 }
 
 // bucketsOf returns the buckets that the values with these codes fall in.
-func (p *pushed) bucketsOf(codes binning.Span) []rangePart {
+func (p *pushdown) bucketsOf(codes binning.Span) []rangePart {
 	if codes.Empty() {
 		return nil
 	}
@@ -113,13 +113,13 @@ func (p *pushed) bucketsOf(codes binning.Span) []rangePart {
 
 // agrees reports whether the cluster's binning puts the same values in these buckets. Values
 // that it puts in any other bucket are noticed in the answer, and so may differ.
-func (p *pushed) agrees(native binning.Modern, buckets []rangePart) bool {
+func (p *pushdown) agrees(native binning.Modern, buckets []rangePart) bool {
 	if !(native.Interval > 0) {
 		return false
 	}
 	d := p.domain()
 	return !slices.ContainsFunc(buckets, func(b rangePart) bool {
-		theirs, present := binning.Codes(native, d, binning.Span{First: b.index, Last: b.index}), p.census.codes
+		theirs, present := binning.Codes(native, d, binning.Span{First: b.index, Last: b.index}), p.extent.codes
 		if p.standIn != nil && b.codes.Holds(*p.standIn) && !theirs.Holds(*p.standIn) {
 			return true
 		}
@@ -129,9 +129,9 @@ func (p *pushed) agrees(native binning.Modern, buckets []rangePart) bool {
 }
 
 // candidates returns the buckets within the window that may hold stored values.
-func (p *pushed) candidates() ([]rangePart, error) {
+func (p *pushdown) candidates() ([]rangePart, error) {
 	h, d := p.histogram, p.domain()
-	codes := p.census.codes.Intersect(p.windowCodes())
+	codes := p.extent.codes.Intersect(p.windowCodes())
 	if codes.Empty() {
 		return nil, nil
 	}
@@ -143,7 +143,7 @@ func (p *pushed) candidates() ([]rangePart, error) {
 		return p.bucketsOf(codes), nil
 	case !isGrid:
 		return p.nonEmpty(p.bucketsOf(codes))
-	case size > limit && h.minDocCount == 0 && p.node.parent.kind == "" && codes == p.census.codes:
+	case size > limit && h.minDocCount == 0 && p.node.parent.kind == "" && codes == p.extent.codes:
 		return nil, tooManyBuckets(limit, size)
 	}
 	found, err := p.discover(grid.Native(), codes)
@@ -161,7 +161,7 @@ func (p *pushed) candidates() ([]rangePart, error) {
 }
 
 // discover returns narrow spans of codes that together hold all the values within codes.
-func (p *pushed) discover(native binning.Modern, codes binning.Span) ([]binning.Span, error) {
+func (p *pushdown) discover(native binning.Modern, codes binning.Span) ([]binning.Span, error) {
 	d := p.domain()
 	buckets := binning.Span{First: native.Index(d.Number(codes.First)), Last: native.Index(d.Number(codes.Last))}
 	if !native.Key(buckets.First).Finite() || !native.Key(buckets.Last).Finite() {
@@ -172,7 +172,7 @@ func (p *pushed) discover(native binning.Modern, codes binning.Span) ([]binning.
 	if p.beyondDoubles(codes) && native.Interval <= widestULP {
 		return p.distinctValues()
 	}
-	answer, err := p.survey(true, rawjson.Object{{Name: "found", Raw: define("histogram", p.nativeBody(native, buckets, nil), nil)}})
+	answer, err := p.ask(true, rawjson.Object{{Name: "found", Raw: define("histogram", p.nativeBody(native, buckets, nil), nil)}})
 	var found []binning.Span
 	for _, b := range p.member(answer, "found").Get("buckets").Array() {
 		// Buckets that share a key are merged, so take in the neighbours that might.
@@ -188,9 +188,9 @@ func (p *pushed) discover(native binning.Modern, codes binning.Span) ([]binning.
 	return found, err
 }
 
-func (p *pushed) distinctValues() ([]binning.Span, error) {
+func (p *pushdown) distinctValues() ([]binning.Span, error) {
 	const most = DefaultMaxBuckets - 2
-	answer, err := p.survey(true, rawjson.Object{{Name: "found", Raw: p.defineTerms(most, "asc")}})
+	answer, err := p.ask(true, rawjson.Object{{Name: "found", Raw: p.defineTerms(most, "asc")}})
 	terms := p.member(answer, "found")
 	if terms.Get("sum_other_doc_count").Int() > 0 {
 		return nil, tooManyBuckets(int64(p.node.options.MaxBuckets), most+1).unless(ErrNeedsValues)
@@ -204,8 +204,8 @@ func (p *pushed) distinctValues() ([]binning.Span, error) {
 }
 
 // nonEmpty returns those of the parts that hold documents.
-func (p *pushed) nonEmpty(parts []rangePart) ([]rangePart, error) {
-	buckets, err := p.surveyParts(true, parts, nil)
+func (p *pushdown) nonEmpty(parts []rangePart) ([]rangePart, error) {
+	buckets, err := p.countParts(true, parts, nil)
 	var kept []rangePart
 	for i, b := range buckets {
 		if b.Get("doc_count").Int() > 0 {
@@ -215,11 +215,11 @@ func (p *pushed) nonEmpty(parts []rangePart) ([]rangePart, error) {
 	return kept, err
 }
 
-// surveyParts returns the cluster's bucket for each part.
-func (p *pushed) surveyParts(filtered bool, parts []rangePart, children rawjson.Object) ([]gjson.Result, error) {
+// countParts returns the cluster's bucket for each part.
+func (p *pushdown) countParts(filtered bool, parts []rangePart, children rawjson.Object) ([]gjson.Result, error) {
 	var buckets []gjson.Result
 	for chunk := range slices.Chunk(parts, rangesPerSearch) {
-		answer, err := p.survey(filtered, rawjson.Object{{Name: "parts", Raw: p.defineParts(chunk, nil, children)}})
+		answer, err := p.ask(filtered, rawjson.Object{{Name: "parts", Raw: p.defineParts(chunk, nil, children)}})
 		if err != nil {
 			return nil, err
 		}
@@ -232,13 +232,13 @@ func (p *pushed) surveyParts(filtered bool, parts []rangePart, children rawjson.
 }
 
 // beyondDoubles reports whether an end of codes is an integer that a double may not hold.
-func (p *pushed) beyondDoubles(codes binning.Span) bool {
+func (p *pushdown) beyondDoubles(codes binning.Span) bool {
 	d := p.domain()
 	return d.Whole() && max(math.Abs(d.Float64(codes.First)), math.Abs(d.Float64(codes.Last))) >= exactDouble-1
 }
 
 // bounds returns a part as a range: from its first value up to the next part's. An open end is infinite.
-func (p *pushed) bounds(part rangePart) (from, to float64) {
+func (p *pushdown) bounds(part rangePart) (from, to float64) {
 	d := p.domain()
 	from, to = math.Inf(-1), math.Inf(1)
 	if part.codes.First > d.Codes().First {
@@ -252,7 +252,7 @@ func (p *pushed) bounds(part rangePart) (from, to float64) {
 
 // fitDoubles reports whether a range aggregation can count the parts. It takes its bounds
 // as doubles, and OpenSearch misreads an unsigned_long in one.
-func (p *pushed) fitDoubles(parts []rangePart, standIn *int64) bool {
+func (p *pushdown) fitDoubles(parts []rangePart, standIn *int64) bool {
 	if p.domain() == binning.Unsigned || standIn != nil && p.beyondDoubles(binning.Span{First: *standIn, Last: *standIn}) {
 		return false
 	}
@@ -264,7 +264,7 @@ func (p *pushed) fitDoubles(parts []rangePart, standIn *int64) bool {
 }
 
 // defineParts returns an aggregation with a bucket for each part, in order.
-func (p *pushed) defineParts(parts []rangePart, standIn *int64, children rawjson.Object) string {
+func (p *pushdown) defineParts(parts []rangePart, standIn *int64, children rawjson.Object) string {
 	d, list := p.domain(), make([]string, len(parts))
 	if p.fitDoubles(parts, standIn) {
 		for i, part := range parts {

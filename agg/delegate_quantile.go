@@ -12,12 +12,12 @@ type stretch struct{ codes, ranks binning.Span }
 
 // ranked returns the codes of the values at ascending ranks without fetching them. Each round
 // cuts the stretches that hold a wanted rank into ranges, and has the cluster count those.
-func (p *pushed) ranked(ranks []int64) ([]int64, error) {
+func (p *pushdown) ranked(ranks []int64) ([]int64, error) {
 	if p.fetched != nil {
 		return p.fetched.ranked(ranks)
 	}
 	codes := make([]int64, len(ranks))
-	open := []stretch{{p.census.codes, binning.Span{Last: p.census.values - 1}}}
+	open := []stretch{{p.extent.codes, binning.Span{Last: p.extent.values - 1}}}
 	for {
 		open = slices.DeleteFunc(open, func(s stretch) bool {
 			from, _ := slices.BinarySearch(ranks, s.ranks.First)
@@ -37,9 +37,9 @@ func (p *pushed) ranked(ranks []int64) ([]int64, error) {
 	}
 }
 
-func (p *pushed) narrow(open []stretch) ([]stretch, error) {
+func (p *pushdown) narrow(open []stretch) ([]stretch, error) {
 	budget := int64(4096)
-	if p.beyondDoubles(p.census.codes) || p.domain() == binning.Unsigned {
+	if p.beyondDoubles(p.extent.codes) || p.domain() == binning.Unsigned {
 		budget = 256 // these are counted by a query each
 	}
 	pieces := max(4, budget/int64(len(open)))
@@ -53,7 +53,7 @@ func (p *pushed) narrow(open []stretch) ([]stretch, error) {
 			}
 		}
 	}
-	buckets, err := p.surveyParts(false, parts, p.extremes())
+	buckets, err := p.countParts(false, parts, p.extremes())
 	if err != nil {
 		return nil, err
 	}

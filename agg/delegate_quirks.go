@@ -20,7 +20,7 @@ func (n *node) askedAsStats() bool {
 	}
 	for a := n.parent; a != nil; a = a.parent {
 		h, isHistogram := a.aggregation.(*histogram)
-		if a.body.Has("order") && (a.aggregation == nil || isHistogram && h.delegated) ||
+		if a.body.Has("order") && (a.aggregation == nil || isHistogram && h.leftToCluster) ||
 			slices.ContainsFunc(a.children, func(c *node) bool { return c.isPipeline() && c.aggregation == nil }) {
 			return false
 		}
@@ -31,7 +31,7 @@ func (n *node) askedAsStats() bool {
 // withoutShortcut returns the children for a range aggregation. OpenSearch 2.19 counts one that
 // has none from its index, with a comparator that fields of different widths share and corrupt.
 // A child that does nothing keeps it from that.
-func (p *pushed) withoutShortcut(children rawjson.Object) rawjson.Object {
+func (p *pushdown) withoutShortcut(children rawjson.Object) rawjson.Object {
 	if len(children) > 0 || !p.node.source.mapping.OpenSearch {
 		return children
 	}

@@ -45,7 +45,7 @@ func (d *delegation) readBucket(n *node, members rawjson.Object) (*bucket, error
 		}
 		var r *result
 		var err error
-		switch p := d.pushed[c]; {
+		switch p := d.pushdowns[c]; {
 		case p != nil:
 			r, err = p.read(members)
 		case at < 0:

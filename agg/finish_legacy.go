@@ -1,6 +1,7 @@
 package agg
 
 import (
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/elastic/oldshape"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -8,7 +9,7 @@ import (
 // inLegacy reports whether the nearest histogram above the node is in legacy mode.
 func (n *node) inLegacy() bool {
 	for a := range n.ancestors() {
-		if h, ok := a.aggregation.(*histogram); ok {
+		if h, ok := a.aggregation.(*histogram); ok && a.kind == dsl.Histogram {
 			return h.mode == Legacy
 		}
 	}

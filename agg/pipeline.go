@@ -98,7 +98,7 @@ func (n *node) delegateForPipeline() error {
 	involved := n.dependencies([]*node{n})
 	if slices.ContainsFunc(involved, func(p *node) bool { return p.isPipeline() && !perBucket(p) }) {
 		if h, ok := n.parent.aggregation.(*histogram); ok {
-			if err := h.delegate(n.parent, n.foreign); err != nil {
+			if err := h.leaveToCluster(n.parent, n.foreign); err != nil {
 				return err
 			}
 		}
@@ -111,7 +111,7 @@ func (n *node) delegateForPipeline() error {
 	for _, sibling := range involved {
 		for m := range sibling.all() {
 			if h, ok := m.aggregation.(*histogram); ok {
-				if err := h.delegate(m, n.foreign); err != nil {
+				if err := h.leaveToCluster(m, n.foreign); err != nil {
 					return err
 				}
 			} else if m.isPipeline() {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -36,6 +37,8 @@ type Options struct {
 	// Standalone says that there is no cluster. The request then takes every aggregation,
 	// not only those around a histogram, and computes percentiles and cardinality exactly.
 	Standalone bool
+	// Now is what "now" stands for in date math. Zero means the time of the call to Parse.
+	Now time.Time
 }
 
 // settings is what all the aggregations of a request are read under.
@@ -77,6 +80,9 @@ func treeOf(aggs string) *dsl.Node { return dsl.Root(rawjson.Object{{Name: "aggs
 func ParseTree(root *dsl.Node, options Options) (*Request, error) {
 	options.Mode = cmp.Or(options.Mode, Modern)
 	options.MaxBuckets = cmp.Or(options.MaxBuckets, DefaultMaxBuckets)
+	if options.Now.IsZero() {
+		options.Now = time.Now()
+	}
 	options.MaxResponseBytes = cmp.Or(options.MaxResponseBytes, DefaultMaxResponseBytes)
 	if _, err := ParseMode(string(options.Mode)); err != nil {
 		return nil, err
