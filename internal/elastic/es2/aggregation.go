@@ -2,7 +2,6 @@ package es2
 
 import (
 	"math"
-	"slices"
 	"strconv"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
@@ -14,8 +13,9 @@ func (t *translator) aggregation(node *dsl.Node) {
 	if node.Kind == "filter" {
 		return
 	}
+	node.Options = withSnakeCase(node.Options).Without("rehash")
 	t.script(node.Options)
-	t.field(node.Options.Get("field").Str)
+	t.checkField(node.Options.Get("field").Str)
 	// Below a histogram the engine inherits, and it sees what later actions make of the histogram.
 	if owner := node.FieldOwner(); owner != nil && owner.Kind != "histogram" {
 		node.Inherit()
@@ -24,10 +24,12 @@ func (t *translator) aggregation(node *dsl.Node) {
 	switch node.Kind {
 	case "terms", "significant_terms", "geohash_grid":
 		node.Options = edited(unlimited(node.Options), "order", keyOrder)
+		node.Options = edited(node.Options, "include", termPattern)
+		node.Options = edited(node.Options, "exclude", termPattern)
 	case "histogram":
 		node.Options = edited(node.Options, "order", keyOrder)
 	case "date_histogram":
-		node.Options = edited(dateInterval(node.Options), "order", keyOrder)
+		node.Options = edited(t.dateHistogram(node.Options), "order", keyOrder)
 	case "top_hits":
 		node.Options = t.hits(node.Options)
 	case "children", "scripted_metric", "moving_avg":
@@ -46,6 +48,14 @@ func unlimited(options rawjson.Object) rawjson.Object {
 	return options
 }
 
+// termPattern unwraps a regular expression. 2.4 ignored the flags beside it.
+func termPattern(sent string) string {
+	if pattern := rawjson.Members(sent).Get("pattern"); pattern.Exists() {
+		sent = pattern.Raw
+	}
+	return plainEscapesInJSON(sent)
+}
+
 func keyOrder(order string) string {
 	return dsl.EditEach(order, func(criterion string) string {
 		return dsl.EditMembers(criterion, func(m *rawjson.Member) {
@@ -54,15 +64,4 @@ func keyOrder(order string) string {
 			}
 		})
 	})
-}
-
-var calendarIntervals = []string{
-	"year", "1y", "quarter", "1q", "month", "1M", "week", "1w", "day", "1d", "hour", "1h", "minute", "1m", "second", "1s",
-}
-
-func dateInterval(options rawjson.Object) rawjson.Object {
-	if slices.Contains(calendarIntervals, options.Get("interval").Str) {
-		return renamed(options, "interval", "calendar_interval")
-	}
-	return renamed(options, "interval", "fixed_interval")
 }

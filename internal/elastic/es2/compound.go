@@ -2,6 +2,7 @@ package es2
 
 import (
 	"strconv"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -22,8 +23,6 @@ func (t *translator) clauses(queries gjson.Result, in context) []string {
 func boolQuery(options rawjson.Object) string { return rawjson.Wrap("bool", options.String()) }
 
 func (t *translator) boolean(body rawjson.Object, in context) string {
-	body = renamed(body, "mustNot", "must_not")
-	body = renamed(body, "minimumShouldMatch", "minimum_should_match")
 	body = renamed(body, "minimum_number_should_match", "minimum_should_match")
 	for _, place := range []string{"must", "filter", "should", "must_not"} {
 		clauses := t.clauses(body.Get(place), in || place == "filter" || place == "must_not")
@@ -49,6 +48,8 @@ func requiredShoulds(body rawjson.Object, in context) rawjson.Object {
 		return body.With(option, strconv.Itoa(clauses))
 	case in == filtering && !body.Has(option):
 		return body.With(option, "1")
+	case strings.HasSuffix(body.Get(option).Str, "%"):
+		return edited(body, option, atMostAll)
 	}
 	return body
 }
@@ -56,10 +57,12 @@ func requiredShoulds(body rawjson.Object, in context) rawjson.Object {
 func (t *translator) filtered(body rawjson.Object, in context) string {
 	query := matchAll
 	if body.Get("query").Type != gjson.Null {
-		if query = t.query(body.Get("query").Raw, in); query == noQuery {
-			return noQuery
-		}
+		query = t.query(body.Get("query").Raw, in)
 	}
+	if query == noQuery {
+		return noQuery
+	}
+
 	options := body.Without("query", "filter").With("must", query)
 	if filter := t.query(body.Get("filter").Raw, filtering); filter != noQuery {
 		options = options.With("filter", filter)
@@ -72,7 +75,8 @@ func (t *translator) junction(kind string, value gjson.Result) string {
 	var options rawjson.Object
 	if !value.IsArray() {
 		options = rawjson.Members(value.Raw).Without(hints...)
-		value, options = options.Get("filters"), options.Without("filters")
+		value = options.Get("filters")
+		options = options.Without("filters")
 	}
 	if len(value.Array()) == 0 {
 		t.refuse("[%s] without filters", "give it a list of them", kind)
@@ -115,9 +119,9 @@ func (t *translator) missing(body rawjson.Object) string {
 	case body.Get("field").Type != gjson.String:
 		t.refuse("[missing] without a [field]", "name one")
 	case body.Has("null_value") && truth(body.Get("null_value")), !truth(body.Get("existence")):
-		t.refuse("[missing] with [null_value] or without [existence]", "search for the mapping's null_value with [term]")
+		t.refuse("[missing] with [null_value] or without [existence]", "search for the null_value with [term]")
 	}
-	t.field(body.Get("field").Str)
+	t.checkField(body.Get("field").Str)
 	exists := rawjson.Wrap("exists", rawjson.Wrap("field", rawjson.Quote(body.Get("field").Str)))
 	return negation(exists, body.Without("field", "existence", "null_value"))
 }

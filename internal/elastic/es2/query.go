@@ -1,7 +1,7 @@
 package es2
 
 import (
-	"regexp"
+	"encoding/base64"
 	"slices"
 	"strings"
 
@@ -55,16 +55,24 @@ func (t *translator) query(query string, in context) string {
 		}
 		return noQuery
 	}
-	kind, value := clauses[0].Name, clauses[0].Value()
-	if kind == "and" || kind == "or" {
+
+	kind, value := snakeCase(clauses[0].Name), clauses[0].Value()
+	switch {
+	case kind == "and" || kind == "or":
 		return t.junction(kind, value)
-	}
-	if !value.IsObject() {
+	case kind == "match_all" && value.IsArray():
+		return matchAll
+	case !value.IsObject():
 		return query
 	}
+
+	keyed := dsl.KeyedByField(kind) || kind == "in" || kind == "match_fuzzy" || kind == "fuzzy_match"
 	body := slices.DeleteFunc(rawjson.Members(value.Raw), func(m rawjson.Member) bool {
-		return slices.Contains(hints, m.Name) && (!dsl.KeyedByField(kind) || dsl.StandsBesideField(m, value.Raw))
+		return slices.Contains(hints, m.Name) && (!keyed || dsl.StandsBesideField(m, value.Raw))
 	})
+	if !keyed {
+		body = withStrictFlags(withSnakeCase(body))
+	}
 	if inner, ok := t.removedQuery(kind, body, in); ok {
 		return inner
 	}
@@ -86,9 +94,14 @@ func (t *translator) removedQuery(kind string, body rawjson.Object, in context) 
 		return constantScore(t.query(body.Get("query").Raw, in), body.Without("query")), true
 	case "in":
 		return t.keptQuery("terms", body, in), true
+	case "match_fuzzy", "fuzzy_match":
+		return t.keptQuery("match", body, in), true
+	case "wrapper":
+		return t.unwrapped(body.Get("query").Str, in), true
 	case "limit":
 		return matchAll, true
-	case "type", "indices", "has_child", "has_parent", "top_children", "template", "common", "geo_distance_range", "geohash_cell":
+	case "type", "indices", "has_child", "has_parent", "top_children", "template", "common",
+		"geo_distance_range", "geohash_cell":
 		t.refuse("the [%s] query", "a modern server has none that matches the same documents", kind)
 		return noQuery, true
 	}
@@ -103,14 +116,18 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 	case "constant_score":
 		body = renamed(body, "query", "filter")
 		return constantScore(t.query(body.Get("filter").Raw, filtering), body)
-	case "range":
-		body = ranges(body)
-	case "match":
-		kind, body = matchOfType(body)
+	case "term", "range", "prefix", "wildcard", "regexp", "fuzzy", "match", "match_phrase", "match_phrase_prefix":
+		return leafQuery(kind, body)
+	case "terms":
+		return termsQuery(body)
+	case "multi_match", "query_string":
+		body = t.severalFields(kind, body)
 	case "ids":
 		body = body.Without("type", "types")
-	case "nested", "function_score":
-		body = t.filterAsQuery(body)
+	case "nested":
+		body = filterAsQuery(body)
+	case "function_score":
+		body = withWeights(filterAsQuery(body))
 	}
 	return rawjson.Wrap(kind, dsl.EditSubqueries(kind, body.String(), func(place, inner string) string {
 		query := t.query(inner, in || place == "filter")
@@ -125,38 +142,24 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 func (t *translator) fieldsOf(kind string, body rawjson.Object) {
 	if dsl.KeyedByField(kind) {
 		for _, m := range body {
-			t.field(m.Name)
+			t.checkField(m.Name)
 		}
 		return
 	}
 	t.script(body)
-	t.field(body.Get("field").Str)
-	t.field(body.Get("default_field").Str)
+	t.checkField(body.Get("field").Str)
+	t.checkField(body.Get("default_field").Str)
 	for _, field := range body.Get("fields").Array() {
 		name, _, _ := strings.Cut(field.Str, "^")
-		t.field(name)
+		t.checkField(name)
 	}
 	t.script(rawjson.Members(body.Get("script_score").Raw))
 	for _, function := range body.Get("functions").Array() {
 		t.script(rawjson.Members(function.Get("script_score").Raw))
 	}
-	if kind == "query_string" {
-		t.queryString(body.Get("query").Str)
-	}
 }
 
-var removedPrefix = regexp.MustCompile(`"(?:\\.|[^"\\])*"|(?:^|[\s(+!-])(_\w+):`)
-
-func (t *translator) queryString(query string) {
-	for _, found := range removedPrefix.FindAllStringSubmatch(query, -1) {
-		if found[1] == "_missing_" {
-			t.refuse("[_missing_] in a query string", "write [NOT _exists_:field]")
-		}
-		t.field(found[1])
-	}
-}
-
-func (t *translator) filterAsQuery(body rawjson.Object) rawjson.Object {
+func filterAsQuery(body rawjson.Object) rawjson.Object {
 	if !body.Has("filter") {
 		return body
 	}
@@ -167,83 +170,32 @@ func (t *translator) filterAsQuery(body rawjson.Object) rawjson.Object {
 	return body.Without("filter").With("query", rawjson.Wrap("filtered", filtered.String()))
 }
 
+// withWeights renames boost_factor, wherever a function_score has one.
+func withWeights(body rawjson.Object) rawjson.Object {
+	return edited(renamed(body, "boost_factor", "weight"), "functions", func(functions string) string {
+		return dsl.EditEach(functions, func(function string) string {
+			return renamed(rawjson.Members(function), "boost_factor", "weight").String()
+		})
+	})
+}
+
+// unwrapped translates a query that was sent in Base64.
+func (t *translator) unwrapped(encoded string, in context) string {
+	const deepest = 50
+	decoded, err := base64.StdEncoding.DecodeString(encoded)
+	if err == nil {
+		decoded, err = rawjson.Clean(decoded, deepest)
+	}
+	if err != nil {
+		t.refuse("a [wrapper] query: %v", "it must hold JSON in Base64", err)
+		return noQuery
+	}
+	return t.query(string(decoded), in)
+}
+
 func constantScore(filter string, options rawjson.Object) string {
 	if filter == noQuery {
 		return noQuery
 	}
 	return rawjson.Wrap("constant_score", options.With("filter", filter).String())
-}
-
-// matchOfType turns a match query's type into the kind of query that replaced it.
-func matchOfType(body rawjson.Object) (string, rawjson.Object) {
-	if len(body) != 1 {
-		return "match", body
-	}
-	options := rawjson.Members(body[0].Raw)
-	untyped := body.With(body[0].Name, options.Without("type").String())
-	switch kind := options.Get("type").Str; kind {
-	case "boolean":
-		return "match", untyped
-	case "phrase", "phrase_prefix":
-		return "match_" + kind, untyped
-	}
-	return "match", body
-}
-
-func ranges(body rawjson.Object) rawjson.Object {
-	fields := body.Without("_name")
-	for i, field := range fields {
-		if !field.Value().IsObject() {
-			continue
-		}
-		options := bounds(rawjson.Members(field.Raw))
-		if body.Has("_name") {
-			options = options.With("_name", body.Get("_name").Raw)
-		}
-		fields[i].Raw = options.String()
-	}
-	return fields
-}
-
-// bounds rewrites a range's ends. As in 2.x, the last word on each end counts, and null is open.
-func bounds(options rawjson.Object) rawjson.Object {
-	type end struct {
-		name, value string
-		inclusive   bool
-	}
-	lower, upper := end{"gt", "null", true}, end{"lt", "null", true}
-	var rest rawjson.Object
-	for _, m := range options {
-		switch m.Name {
-		case "from":
-			lower.value = m.Raw
-		case "to":
-			upper.value = m.Raw
-		case "include_lower", "includeLower":
-			lower.inclusive = truth(m.Value())
-		case "include_upper", "includeUpper":
-			upper.inclusive = truth(m.Value())
-		case "gt", "gte", "ge":
-			lower.value, lower.inclusive = m.Raw, m.Name != "gt"
-		case "lt", "lte", "le":
-			upper.value, upper.inclusive = m.Raw, m.Name != "lt"
-		default:
-			rest = append(rest, m)
-		}
-	}
-	var ends rawjson.Object
-	for _, e := range []end{lower, upper} {
-		if e.inclusive {
-			e.name += "e"
-		}
-		if e.value != "null" {
-			ends = ends.With(e.name, e.value)
-		}
-	}
-	return append(ends, rest...)
-}
-
-// truth reads a boolean as leniently as 2.x did.
-func truth(value gjson.Result) bool {
-	return !slices.Contains([]string{"false", "0", "off", "no"}, value.String())
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
-	"github.com/histoproxy/histoproxy/internal/elastic/oldshape"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -19,6 +18,8 @@ type Reply struct {
 	aggs    []*dsl.Node
 	// hitless marks a search of size 0.
 	hitless bool
+	// restorers is what Adapt left to do for each aggregation.
+	restorers map[*dsl.Node]restorer
 }
 
 // NewReply returns the Reply to a translated search of the given mapping types.
@@ -90,7 +91,8 @@ func (r Reply) aggregations(holder string, nodes []*dsl.Node) string {
 	}
 	return dsl.EditMembers(holder, func(m *rawjson.Member) {
 		_, untyped, typed := strings.Cut(m.Name, "#")
-		if i := slices.IndexFunc(nodes, func(n *dsl.Node) bool { return n.Name == m.Name || typed && n.Name == untyped }); i >= 0 {
+		i := slices.IndexFunc(nodes, func(n *dsl.Node) bool { return n.Name == m.Name || typed && n.Name == untyped })
+		if i >= 0 {
 			m.Raw = r.aggregation(m.Raw, nodes[i])
 		}
 	})
@@ -101,27 +103,56 @@ func (r Reply) aggregation(result string, node *dsl.Node) string {
 	case node.Kind == "top_hits":
 		return dsl.EditMember(result, "hits", r.hits)
 	case len(node.Children) == 0 && !gjson.Get(result, "buckets").Exists():
-		return oldshape.Metric(node.Kind, rawjson.Members(result)).String()
+		return Metric(node.Kind, r.restore(node, rawjson.Members(result))).String()
 	case gjson.Get(result, "doc_count").Type == gjson.Number:
 		return r.aggregations(result, node.Children)
 	}
 	return dsl.EditMember(result, "buckets", func(buckets string) string {
-		return dsl.EditValues(buckets, func(bucket string) string {
-			if node.Kind == "range" {
-				bucket = withEndsAsText(bucket)
-			}
-			return r.aggregations(bucket, node.Children)
-		})
+		if gjson.Parse(buckets).IsArray() {
+			return dsl.EditEach(buckets, func(bucket string) string {
+				return r.bucket(node, rawjson.Members(bucket)).String()
+			})
+		}
+		return dsl.EditMembers(buckets, func(m *rawjson.Member) { *m = r.keyedBucket(node, *m) })
 	})
 }
 
+func (r Reply) restore(node *dsl.Node, result rawjson.Object) rawjson.Object {
+	if restore := r.restorers[node]; restore != nil {
+		return restore(result)
+	}
+	return result
+}
+
+func (r Reply) bucket(node *dsl.Node, bucket rawjson.Object) rawjson.Object {
+	bucket = r.restore(node, bucket)
+	if node.Kind == "range" {
+		bucket = withEndsAsText(bucket)
+	}
+	if len(node.Children) == 0 {
+		return bucket
+	}
+	return rawjson.Members(r.aggregations(bucket.String(), node.Children))
+}
+
+// keyedBucket translates a bucket together with its name, which is its key as text.
+func (r Reply) keyedBucket(node *dsl.Node, named rawjson.Member) rawjson.Member {
+	bucket := rawjson.Members(named.Raw)
+	if bucket.Has("key") {
+		bucket = r.bucket(node, bucket)
+		return rawjson.Member{Name: orElse(bucket.Get("key_as_string").Str, named.Name), Raw: bucket.String()}
+	}
+	bucket = r.bucket(node, bucket.With("key", rawjson.Quote(named.Name)))
+	name := orElse(bucket.Get("key_as_string").Str, bucket.Get("key").String())
+	return rawjson.Member{Name: name, Raw: bucket.Without("key", "key_as_string").String()}
+}
+
 // withEndsAsText adds the ends of a range as text, which 2.x gave even without a format.
-func withEndsAsText(bucket string) string {
-	members := rawjson.Members(bucket)
+func withEndsAsText(bucket rawjson.Object) rawjson.Object {
 	for _, end := range []string{"from", "to"} {
-		if value := members.Get(end); value.Type == gjson.Number && !members.Has(end+"_as_string") {
-			members = members.With(end+"_as_string", rawjson.Quote(value.Raw))
+		if value := bucket.Get(end); value.Type == gjson.Number && !bucket.Has(end+"_as_string") {
+			bucket = bucket.With(end+"_as_string", rawjson.Quote(value.Raw))
 		}
 	}
-	return members.String()
+	return bucket
 }

@@ -56,7 +56,8 @@ func ParseScroll(params url.Values, body string) (Scroll, bool) {
 	ids := strings.Split(list, ",")
 	for i, sent := range ids {
 		if docType, id, ok := unmarkScroll(sent); ok {
-			scroll.Reply.docType, sent = docType, id
+			scroll.Reply.docType = docType
+			sent = id
 		}
 		ids[i] = rawjson.Quote(sent)
 	}

@@ -1,4 +1,8 @@
 // Package es2 translates searches from the language of Elasticsearch 2.x, and their answers back.
+// It does no I/O, and knows neither the rules nor the engine.
+//
+// A translation has two steps. Search and Count make the structure modern. Adapt, which is told
+// the mapping, makes each value mean on its field what it meant in 2.x.
 //
 // What a modern server would silently read in another way is translated or refused. What it
 // refuses by name itself is left to it.
@@ -20,8 +24,16 @@ type translator struct{ err error }
 
 func (t *translator) refuse(construct, advice string, args ...any) {
 	if t.err == nil {
-		t.err = fmt.Errorf("cannot translate %s from Elasticsearch 2.x: %s", fmt.Sprintf(construct, args...), advice)
+		t.err = &UntranslatableError{Construct: fmt.Sprintf(construct, args...), Advice: advice}
 	}
+}
+
+// UntranslatableError refuses a construct that no modern one matches exactly.
+type UntranslatableError struct{ Construct, Advice string }
+
+// Error names the construct, and says what to do.
+func (e *UntranslatableError) Error() string {
+	return "cannot translate " + e.Construct + " from Elasticsearch 2.x: " + e.Advice
 }
 
 // Search translates a search body in place, and returns the URL parameters that go with it.
@@ -38,7 +50,7 @@ func Search(root *dsl.Node, params url.Values) (url.Values, error) {
 	}
 	body = edited(body, "query", t.wholeQuery)
 	body = edited(body, "post_filter", t.wholeFilter)
-	body = edited(body, "rescore", t.rescorers)
+	body = edited(body, "rescore", func(rescore string) string { return editRescorers(rescore, t.wholeQuery) })
 
 	if params.Get("search_type") == "count" {
 		params.Del("search_type")
@@ -79,8 +91,10 @@ func (t *translator) params(sent url.Values) url.Values {
 			t.refuse("the parameter [%s]", "use [_source]", name)
 		}
 	}
-	t.queryString(params.Get("q"))
-	t.field(params.Get("df"))
+	if params.Has("q") {
+		params.Set("q", t.queryString(params.Get("q")))
+	}
+	t.checkField(params.Get("df"))
 	return params
 }
 
@@ -97,13 +111,8 @@ func (t *translator) hits(options rawjson.Object) rawjson.Object {
 	for _, field := range rawjson.Members(options.Get("script_fields").Raw) {
 		t.script(rawjson.Members(field.Raw))
 	}
-	for _, sort := range options.Get("sort").Array() {
-		t.field(sort.Str)
-		for _, key := range rawjson.Members(sort.Raw) {
-			t.field(key.Name)
-			t.script(rawjson.Members(key.Raw))
-		}
-	}
+
+	options = edited(options, "sort", func(sort string) string { return dsl.EditEach(sort, t.sortCriterion) })
 	return edited(options, "_source", func(source string) string {
 		return dsl.EditMembers(source, func(m *rawjson.Member) {
 			if m.Name == "include" || m.Name == "exclude" {
@@ -113,10 +122,10 @@ func (t *translator) hits(options rawjson.Object) rawjson.Object {
 	})
 }
 
-func (t *translator) rescorers(rescore string) string {
+func editRescorers(rescore string, edit func(query string) string) string {
 	return dsl.EditEach(rescore, func(rescorer string) string {
 		return dsl.EditMember(rescorer, "query", func(options string) string {
-			return dsl.EditMember(options, "rescore_query", t.wholeQuery)
+			return dsl.EditMember(options, "rescore_query", edit)
 		})
 	})
 }
@@ -131,24 +140,10 @@ func (t *translator) script(options rawjson.Object) {
 	}
 }
 
-// field refuses the meta-fields that are gone, which a modern server takes for unmapped ones.
-func (t *translator) field(name string) {
+// checkField refuses the meta-fields that are gone, which a modern server takes for unmapped ones.
+func (t *translator) checkField(name string) {
 	switch name {
 	case "_all", "_type", "_uid", "_parent", "_timestamp", "_ttl":
 		t.refuse("the field [%s]", "a modern index does not have it", name)
 	}
-}
-
-func renamed(object rawjson.Object, old, name string) rawjson.Object {
-	if !object.Has(old) {
-		return object
-	}
-	return object.Without(old).With(name, object.Get(old).Raw)
-}
-
-func edited(object rawjson.Object, name string, edit func(string) string) rawjson.Object {
-	if !object.Has(name) {
-		return object
-	}
-	return object.With(name, edit(object.Get(name).Raw))
 }

@@ -1,0 +1,125 @@
+package es2
+
+import (
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+// adapter does the part of a translation that depends on the mapping.
+type adapter struct {
+	translator
+	mapping Mapping
+	// needed holds the names and patterns of the fields that the adapter has met.
+	needed map[string]bool
+	// restorers undo in the answer what was done to an aggregation.
+	restorers map[*dsl.Node]restorer
+}
+
+// Adapt is the second step of a translation, after Search or Count and any renaming of fields. It
+// rewrites in place what 2.x read otherwise on a field of some type, tells reply what to undo, and
+// returns the URL parameters. It calls lookup once, unless the search names no field.
+func Adapt(root *dsl.Node, params url.Values, reply *Reply, lookup Lookup) (url.Values, error) {
+	mapping := Mapping{}
+	if names := neededFields(root, params); len(names) > 0 {
+		var err error
+		mapping, err = lookup(names)
+		if err != nil {
+			return nil, fmt.Errorf("asking for the mapping: %w", err)
+		}
+	}
+
+	a := newAdapter(mapping)
+	params = a.search(root, params)
+	reply.restorers = a.restorers
+	return params, a.err
+}
+
+func newAdapter(mapping Mapping) *adapter {
+	return &adapter{mapping: mapping, needed: map[string]bool{}, restorers: map[*dsl.Node]restorer{}}
+}
+
+// neededFields finds the fields by adapting the search to no mapping, and then putting it back.
+func neededFields(root *dsl.Node, params url.Values) []string {
+	before := map[*dsl.Node]rawjson.Object{}
+	for node := range root.All() {
+		before[node] = node.Options
+	}
+
+	a := newAdapter(nil)
+	a.search(root, params)
+
+	for node, options := range before {
+		node.Options = options
+	}
+	return slices.Sorted(maps.Keys(a.needed))
+}
+
+func (a *adapter) search(root *dsl.Node, params url.Values) url.Values {
+	params = a.moveQueryParameter(root, params)
+
+	body := edited(root.Options, "query", a.query)
+	body = edited(body, "post_filter", a.query)
+	body = edited(body, "rescore", func(rescore string) string { return editRescorers(rescore, a.query) })
+	root.Options = body
+
+	// Children come first, while their ancestors still have the formats that they inherit.
+	for _, node := range slices.Backward(root.Descendants()) {
+		node.EditQueries(a.query)
+		a.aggregation(node)
+	}
+	return params
+}
+
+// moveQueryParameter turns the parameter q into the body's query, which it replaces.
+func (a *adapter) moveQueryParameter(root *dsl.Node, sent url.Values) url.Values {
+	if !sent.Has("q") {
+		return sent
+	}
+
+	params := maps.Clone(sent)
+	var options rawjson.Object
+	for _, name := range []string{
+		"q", "df", "default_operator", "analyzer", "analyze_wildcard", "lenient", "lowercase_expanded_terms",
+	} {
+		if params.Has(name) {
+			options = options.With(name, rawjson.Quote(params.Get(name)))
+			params.Del(name)
+		}
+	}
+	options = renamed(renamed(options, "q", "query"), "df", "default_field")
+	root.Options = root.Options.With("query", rawjson.Wrap("query_string", withStrictFlags(options).String()))
+	return params
+}
+
+// query adapts a query whose structure is already modern.
+func (a *adapter) query(query string) string {
+	clauses := rawjson.Members(query)
+	if len(clauses) != 1 || !clauses[0].Value().IsObject() {
+		return query
+	}
+
+	kind, body := clauses[0].Name, rawjson.Members(clauses[0].Raw)
+	switch kind {
+	case "query_string":
+		return a.queryString(body)
+	case "simple_query_string":
+		return a.simpleQueryString(body)
+	case "multi_match":
+		return a.multiMatch(body)
+	case "terms":
+		return a.terms(body)
+	case "term", "range", "fuzzy", "regexp", "wildcard", "match", "match_phrase", "match_phrase_prefix":
+		if len(body) != 1 {
+			return query
+		}
+		return a.forField(a.field(body[0].Name), func(f field) string { return a.fieldQuery(kind, f, body[0].Raw) })
+	}
+	return rawjson.Wrap(kind, dsl.EditSubqueries(kind, clauses[0].Raw, func(_, inner string) string {
+		return a.query(inner)
+	}))
+}
