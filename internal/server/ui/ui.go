@@ -1,4 +1,5 @@
-// Package ui serves the explorer: a static page that draws histograms through the search API.
+// Package ui serves the explorer: a static page that draws histograms through the search API, and
+// the handler by which it loads a file. It knows the loader, and the embedded store only by its API.
 package ui
 
 import (
@@ -19,7 +20,8 @@ var static embed.FS
 // policy lets the page load its own files and call its own origin, and nothing else. Trusted
 // Types make the browser refuse any text that is assigned as markup.
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
-	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; " +
+	"require-trusted-types-for 'script'; trusted-types 'none'"
 
 // Handler serves the explorer's files. It is to be mounted two levels below the search API, as
 // at /_histoproxy/ui/, with that prefix stripped.
@@ -31,12 +33,14 @@ func serve(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "the explorer's files can only be read", http.StatusMethodNotAllowed)
 		return
 	}
+
 	name := cmp.Or(strings.TrimPrefix(r.URL.Path, "/"), "index.html")
 	content, err := static.ReadFile("static/" + name)
 	if err != nil {
 		http.NotFound(w, r)
 		return
 	}
+
 	header := w.Header()
 	header.Set("Content-Type", contentType(name))
 	header.Set("Content-Security-Policy", policy)

@@ -17,7 +17,9 @@ func request(t *testing.T, method, path, etag string) *httptest.ResponseRecorder
 }
 
 func TestFilesHaveTypePolicyAndETag(t *testing.T) {
-	for path, mediaType := range map[string]string{"/": "text/html", "/main.js": "text/javascript", "/page.css": "text/css", "/icon.svg": "image/svg+xml"} {
+	for path, mediaType := range map[string]string{
+		"/": "text/html", "/main.js": "text/javascript", "/page.css": "text/css", "/icon.svg": "image/svg+xml",
+	} {
 		res := request(t, http.MethodGet, path, "")
 		assert.Equal(t, http.StatusOK, res.Code, path)
 		assert.Contains(t, res.Header().Get("Content-Type"), mediaType)
