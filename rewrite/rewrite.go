@@ -54,6 +54,8 @@ type Result struct {
 	ES2 bool
 
 	reply es2.Reply
+	// root is the tree of a translated search that Adapt has yet to finish.
+	root *dsl.Node
 }
 
 // roomToGrow is what rules add to a usual body, in bytes.

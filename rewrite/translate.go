@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"errors"
 	"net/url"
 
 	"github.com/histoproxy/histoproxy/agg"
@@ -18,8 +19,40 @@ func (res *Result) translate(root *dsl.Node) error {
 		return refusal(err.Error())
 	}
 	res.reply = es2.NewReply(res.Type, root, params)
+	res.root = root
 	res.Type, res.Params = "", params
 	res.Changed, res.ES2, res.Mode = true, true, agg.Legacy
+	return nil
+}
+
+// Adapt finishes the translation of an Elasticsearch 2.x search with what depends on the mapping:
+// query strings, dates, and values on boolean and integer fields. It does nothing unless ES2 is set.
+//
+// It calls fields at most once, for how the named fields are mapped in the result's Index. There
+// a * in a name stands for any text, and unmapped fields are absent. The error wraps that of fields,
+// or is an *agg.Error for what cannot be translated.
+func (res *Result) Adapt(fields func(names []string) (map[string]agg.Field, error)) error {
+	root := res.root
+	if root == nil {
+		return nil
+	}
+	res.root = nil
+
+	params, err := es2.Adapt(root, res.Params, &res.reply, func(names []string) (es2.Mapping, error) {
+		found, err := fields(names)
+		mapping := es2.Mapping{}
+		for name, field := range found {
+			mapping[name] = append([]string{field.Type}, field.Also...)
+		}
+		return mapping, err
+	})
+	if untranslatable, ok := errors.AsType[*es2.UntranslatableError](err); ok {
+		return refusal(untranslatable.Error())
+	}
+	if err != nil {
+		return err
+	}
+	res.Params, res.Body = params, root.Append(nil)
 	return nil
 }
 

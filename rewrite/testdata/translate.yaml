@@ -66,7 +66,7 @@
 - {name: a type query, rules: *rules, body: '{"query":{"not":{"type":{"value":"t"}}}}', want: {applied: [a], error: "the [type] query"}}
 - {name: the _all field, rules: *rules, body: '{"query":{"match":{"_all":"x"}}}', want: {applied: [a], error: "the field [_all]"}}
 - {name: terms of _type, rules: *rules, body: '{"aggs":{"t":{"terms":{"field":"_type"}}}}', want: {applied: [a], error: "the field [_type]"}}
-- {name: _missing_, rules: *rules, params: "q=_missing_:x", want: {applied: [a], error: "[_missing_]"}}
+- {name: _missing_, rules: *rules, params: "q=_missing_:(x y)", want: {applied: [a], error: "[_missing_]"}}
 - {name: null_value, rules: *rules, body: '{"query":{"missing":{"field":"x","null_value":true}}}', want: {applied: [a], error: "[null_value]"}}
 - {name: an empty or, rules: *rules, body: '{"filter":{"or":[]}}', want: {applied: [a], error: "[or] without filters"}}
 - {name: a list for one filter, rules: *rules, body: '{"query":{"filtered":{"filter":[]}}}', want: {applied: [a], error: "an object with one member"}}
