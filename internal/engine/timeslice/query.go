@@ -1,0 +1,72 @@
+package timeslice
+
+import (
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
+
+const (
+	matchAll  = `{"match_all":{}}`
+	matchNone = `{"match_none":{}}`
+)
+
+func allOf(queries ...string) string {
+	return rawjson.Wrap("bool", rawjson.Wrap("filter", rawjson.Array(queries...)))
+}
+
+func anyOf(queries ...string) string {
+	switch len(queries) {
+	case 0:
+		return matchNone
+	case 1:
+		return queries[0]
+	}
+	return rawjson.Wrap("bool", rawjson.Wrap("should", rawjson.Array(queries...)))
+}
+
+func rangeQuery(field string, limits rawjson.Object) string {
+	return rawjson.Wrap("range", rawjson.Wrap(field, limits.String()))
+}
+
+// during returns a query for the documents in any of the ascending spans.
+func during(field string, spans ...span) string {
+	var queries []string
+	for _, s := range merged(spans) {
+		queries = append(queries, rangeQuery(field, s.limits("gte", "lt").With("format", `"epoch_millis"`)))
+	}
+	return anyOf(queries...)
+}
+
+// define returns an aggregation's JSON. Its children are an "aggs" object, or empty.
+func define(kind, options, children string) string {
+	definition := rawjson.Object{{Name: kind, Raw: options}}
+	if children != "" {
+		definition = definition.With("aggs", children)
+	}
+	return definition.String()
+}
+
+// bySpan returns an aggregation with a bucket for each of the ascending spans.
+func bySpan(field string, spans []span, children string) string {
+	ranges := make([]string, len(spans))
+	for i, s := range spans {
+		ranges[i] = s.limits("from", "to").String()
+	}
+	options := onField(field).With("format", `"epoch_millis"`).With("ranges", rawjson.Array(ranges...))
+	return define("date_range", options.String(), children)
+}
+
+func onField(field string) rawjson.Object {
+	return rawjson.Object{{Name: "field", Raw: rawjson.Quote(field)}}
+}
+
+// searchBody returns a search that counts all its documents and fetches none.
+func searchBody(query string, aggs rawjson.Object) string {
+	body := rawjson.Object{{Name: "size", Raw: "0"}, {Name: "track_total_hits", Raw: "true"}, {Name: "query", Raw: query}}
+	if len(aggs) > 0 {
+		body = body.With("aggs", aggs.String())
+	}
+	return body.String()
+}
+
+func totalOf(answer rawjson.Object) int64  { return answer.Get("hits").Get("total.value").Int() }
+func shardsOf(answer rawjson.Object) int64 { return answer.Get("_shards").Get("total").Int() }
