@@ -6,7 +6,6 @@ package integration
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -15,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -145,21 +145,23 @@ func startBinary(tb testing.TB, args ...string) (testnode.Endpoint, *exec.Cmd) {
 	return testnode.Endpoint{URL: url}, cmd
 }
 
-// modernKinds returns the servers that HISTOPROXY_TEST_SERVERS names, as in "es7,os3" or "all".
-// They are Elasticsearch 8 and OpenSearch 2 by default.
+// modernKinds returns Elasticsearch 8, OpenSearch 2, and the further servers that
+// HISTOPROXY_TEST_SERVERS names, as in "es7,os3" or "all".
 func modernKinds(tb testing.TB) []testnode.Kind {
 	tb.Helper()
-	names := cmp.Or(os.Getenv("HISTOPROXY_TEST_SERVERS"), "es8,os2")
-	if names == "all" {
-		return testnode.Modern()
+	kinds := []testnode.Kind{testnode.ES8, testnode.OS2}
+	for name := range strings.SplitSeq(os.Getenv("HISTOPROXY_TEST_SERVERS"), ",") {
+		switch name {
+		case "":
+		case "all":
+			return testnode.Modern()
+		default:
+			require.Contains(tb, testnode.Modern(), testnode.Kind(name), "HISTOPROXY_TEST_SERVERS")
+			kinds = append(kinds, testnode.Kind(name))
+		}
 	}
-
-	var kinds []testnode.Kind
-	for name := range strings.SplitSeq(names, ",") {
-		require.Contains(tb, testnode.Modern(), testnode.Kind(name), "HISTOPROXY_TEST_SERVERS")
-		kinds = append(kinds, testnode.Kind(name))
-	}
-	return kinds
+	slices.Sort(kinds)
+	return slices.Compact(kinds)
 }
 
 // onModernServers runs test on each of modernKinds, as subtests.

@@ -160,12 +160,3 @@ func useAuthorities(path string, target *atomic.Pointer[x509.CertPool]) func(pem
 		return nil
 	}
 }
-
-// TLS is LoadCertificates for a caller that does not watch the files.
-func (c *Config) TLS() (listener, backend *tls.Config, err error) {
-	certs, err := c.LoadCertificates()
-	if err != nil {
-		return nil, nil, err
-	}
-	return certs.Listener(), certs.Backend(), nil
-}
