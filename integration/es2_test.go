@@ -33,7 +33,8 @@ func TestES2Client(t *testing.T) {
 	deleteAfter(t, modern, index)
 	require.NoError(t, modern.CreateIndex(t.Context(), index, data))
 	config := filepath.Join(t.TempDir(), "config.yaml")
-	require.NoError(t, os.WriteFile(config, []byte(`rules: [{name: old, match: {index: "histoproxy-*"}, translate: es2}]`), 0o600))
+	const rules = `rules: [{name: old, match: {index: "histoproxy-*"}, translate: es2}]`
+	require.NoError(t, os.WriteFile(config, []byte(rules), 0o600))
 
 	calls := es2Calls(t)
 	want := es2Run(t, old, index, calls)
@@ -55,7 +56,8 @@ func TestES2Client(t *testing.T) {
 // whose sums do not depend on their order.
 func es2Index() testnode.Index {
 	index := testnode.Index{Shards: 2, Fields: map[string]string{
-		"n": "long", "price": "double", "rating": "double", "stock": "integer", "brand": "keyword", "promoted": "boolean", "added": "date",
+		"n": "long", "price": "double", "rating": "double", "stock": "integer",
+		"brand": "keyword", "promoted": "boolean", "added": "date",
 	}}
 	random := rand.New(rand.NewPCG(2, 4))
 	for n := range 10_050 {
@@ -83,7 +85,10 @@ func es2Calls(t *testing.T) []es2Call {
 		{"no type and no body", "search", `{"index":"INDEX","search_type":"count"}`},
 		{"parameters", "search", `{` + target + `,"q":"brand:b1","sort":"n:desc","size":2,"_source_include":"n"}`},
 		{"filter_path", "search", `{` + target + `,"filter_path":"hits.total,hits.hits._type","body":` + query + `}`},
-		{"the type in the path", "msearch", `{` + target + `,"body":[{},` + histogram + `,{"search_type":"count"},` + query + `]}`},
+		{
+			"the type in the path", "msearch",
+			`{` + target + `,"body":[{},` + histogram + `,{"search_type":"count"},` + query + `]}`,
+		},
 		{"search_type in the URL", "msearch", `{"index":"INDEX","search_type":"count","body":[{},` + histogram + `]}`},
 		{"lists in the header", "msearch", `{"body":[{"index":["INDEX"],"type":["doc"]},` + query + `]}`},
 		{"count", "count", `{` + target + `,"body":{"query":{"missing":{"field":"price"}}}}`},
@@ -114,13 +119,15 @@ func es2Calls(t *testing.T) []es2Call {
 // es2Query returns a random query, in which each Q of a form is another.
 func es2Query(random *rand.Rand, depth int) string {
 	forms := []string{
-		`{}`, `{"match_all":{}}`, `{"term":{"promoted":false}}`, `{"missing":{"field":"rating"}}`, `{"in":{"stock":[1,2,3,N]}}`,
-		`{"range":{"stock":{"from":N}}}`, `{"range":{"stock":{"from":null,"to":N,"include_upper":false}}}`, `{"range":{"price":{"gt":0,"from":N}}}`,
+		`{}`, `{"match_all":{}}`, `{"term":{"promoted":false}}`, `{"missing":{"field":"rating"}}`,
+		`{"in":{"stock":[1,2,3,N]}}`, `{"range":{"stock":{"from":N}}}`,
+		`{"range":{"stock":{"from":null,"to":N,"include_upper":false}}}`, `{"range":{"price":{"gt":0,"from":N}}}`,
 	}
 	if depth > 0 && random.IntN(5) > 0 {
 		forms = []string{
 			`{"and":[Q,Q]}`, `{"or":{"filters":[Q,Q]}}`, `{"not":{"filter":Q}}`, `{"not":{"query":Q}}`,
-			`{"filtered":{"query":Q,"filter":Q}}`, `{"filtered":{"filter":Q}}`, `{"constant_score":{"query":Q}}`, `{"fquery":{"query":Q}}`,
+			`{"filtered":{"query":Q,"filter":Q}}`, `{"filtered":{"filter":Q}}`,
+			`{"constant_score":{"query":Q}}`, `{"fquery":{"query":Q}}`,
 			`{"bool":{"must":Q,"should":[Q,Q]}}`, `{"bool":{"filter":Q,"should":Q}}`, `{"bool":{"should":[Q,Q],"must_not":Q}}`,
 			`{"bool":{"should":[Q,Q],"minimum_should_match":N}}`,
 		}
@@ -164,7 +171,9 @@ func es2Run(t *testing.T, endpoint testnode.Endpoint, index string, calls []es2C
 
 func es2Lasting(answer string) string {
 	members := rawjson.Members(answer).Without("took", "_shards", "_scroll_id", "status", "terminated_early")
-	return dsl.EditMember(members.String(), "responses", func(items string) string { return dsl.EditEach(items, es2Lasting) })
+	return dsl.EditMember(members.String(), "responses", func(items string) string {
+		return dsl.EditEach(items, es2Lasting)
+	})
 }
 
 // es2InstallClient returns a folder with the client, which stays in the user's cache.

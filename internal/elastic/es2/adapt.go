@@ -16,6 +16,8 @@ type adapter struct {
 	mapping Mapping
 	// needed holds the names and patterns of the fields that the adapter has met.
 	needed map[string]bool
+	// expansions counts the fields that have been tried for the words of the search.
+	expansions int
 	// restorers undo in the answer what was done to an aggregation.
 	restorers map[*dsl.Node]restorer
 }
@@ -62,14 +64,14 @@ func neededFields(root *dsl.Node, params url.Values) []string {
 func (a *adapter) search(root *dsl.Node, params url.Values) url.Values {
 	params = a.moveQueryParameter(root, params)
 
-	body := edited(root.Options, "query", a.query)
-	body = edited(body, "post_filter", a.query)
-	body = edited(body, "rescore", func(rescore string) string { return editRescorers(rescore, a.query) })
+	body := edited(root.Options, "query", func(query string) string { return orElse(a.query(query), matchNone) })
+	body = edited(body, "post_filter", a.innerQuery)
+	body = edited(body, "rescore", func(rescore string) string { return editRescorers(rescore, a.innerQuery) })
 	root.Options = body
 
 	// Children come first, while their ancestors still have the formats that they inherit.
 	for _, node := range slices.Backward(root.Descendants()) {
-		node.EditQueries(a.query)
+		node.EditQueries(a.innerQuery)
 		a.aggregation(node)
 	}
 	return params
@@ -96,7 +98,8 @@ func (a *adapter) moveQueryParameter(root *dsl.Node, sent url.Values) url.Values
 	return params
 }
 
-// query adapts a query whose structure is already modern.
+// query adapts a query whose structure is already modern. It returns noQuery for a lenient one
+// whose value suits none of its fields, which 2.x left out of whatever held it.
 func (a *adapter) query(query string) string {
 	clauses := rawjson.Members(query)
 	if len(clauses) != 1 || !clauses[0].Value().IsObject() {
@@ -111,6 +114,8 @@ func (a *adapter) query(query string) string {
 		return a.simpleQueryString(body)
 	case "multi_match":
 		return a.multiMatch(body)
+	case "bool":
+		return a.boolean(body)
 	case "terms":
 		return a.terms(body)
 	case "term", "range", "fuzzy", "regexp", "wildcard", "match", "match_phrase", "match_phrase_prefix":
@@ -120,6 +125,30 @@ func (a *adapter) query(query string) string {
 		return a.forField(a.field(body[0].Name), func(f field) string { return a.fieldQuery(kind, f, body[0].Raw) })
 	}
 	return rawjson.Wrap(kind, dsl.EditSubqueries(kind, clauses[0].Raw, func(_, inner string) string {
-		return a.query(inner)
+		return a.innerQuery(inner)
 	}))
+}
+
+// innerQuery adapts a query that cannot be left out.
+func (a *adapter) innerQuery(query string) string {
+	adapted := a.query(query)
+	if adapted == noQuery {
+		a.refuse("the [lenient] query [%.100s]", "remove it, as its value suits none of its fields", query)
+	}
+	return orElse(adapted, query)
+}
+
+// boolean adapts a bool query, which can lose some of its should clauses but not all.
+func (a *adapter) boolean(body rawjson.Object) string {
+	for _, place := range []string{"must", "filter", "must_not"} {
+		body = edited(body, place, func(clauses string) string { return dsl.EditEach(clauses, a.innerQuery) })
+	}
+	body = edited(body, "should", func(clauses string) string {
+		kept := dsl.EditEach(clauses, a.query)
+		if kept == "[]" || kept == noQuery {
+			a.refuse("the [lenient] queries [%.100s]", "remove them, as their values suit none of their fields", clauses)
+		}
+		return kept
+	})
+	return boolQuery(requiredShoulds(body, scoring))
 }

@@ -46,10 +46,8 @@ func (a *adapter) aggregation(node *dsl.Node) {
 
 // datedAggregation takes over the format of an aggregation on dates, its own or its field's owner's.
 func (a *adapter) datedAggregation(node, owner *dsl.Node) {
-	format := orElse(node.Options.Get("format").Str, owner.Options.Get("format").Str)
-	if format != "" && node.Kind != "missing" && node.Kind != "cardinality" && node.Kind != "value_count" {
-		zone := node.Options.Get("time_zone").String()
-		style, ok := a.dateStyle(format, zone)
+	if format := inheritedFormat(node, owner); format != "" {
+		style, ok := a.dateStyle(format, node.Options.Get("time_zone").String())
 		if !ok {
 			return
 		}

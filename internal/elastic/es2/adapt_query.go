@@ -122,11 +122,11 @@ func (a *adapter) match(kind string, f field, options rawjson.Object) string {
 	return onField(kind, f, a.matchOptions(options))
 }
 
-// lenientMatch finds nothing where the value does not suit the field.
+// lenientMatch returns noQuery where the value does not suit the field.
 func (a *adapter) lenientMatch(f field, options rawjson.Object) string {
 	text := options.Get("query").Str
 	if !f.accepts(text) {
-		return matchNone
+		return noQuery
 	}
 	if f.is(date) {
 		options = options.With("query", rawjson.Quote(unrounded(text)))
@@ -168,10 +168,16 @@ func (a *adapter) multiMatch(body rawjson.Object) string {
 	if len(queries) == 0 {
 		return rawjson.Wrap("multi_match", a.matchOptions(body).String())
 	}
+
+	queries = slices.DeleteFunc(queries, func(query string) bool { return query == noQuery })
 	if len(kept) > 0 {
 		rest := a.matchOptions(body).Without("boost", "_name").With("fields", rawjson.Array(kept...))
 		queries = append(queries, rawjson.Wrap("multi_match", rest.String()))
 	}
+	if len(queries) == 0 {
+		return noQuery
+	}
+
 	options := only(body, "boost", "_name", "tie_breaker")
 	if body.Get("type").Str == "most_fields" {
 		options = options.With("tie_breaker", "1")

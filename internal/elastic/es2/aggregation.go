@@ -1,6 +1,7 @@
 package es2
 
 import (
+	"cmp"
 	"math"
 	"strconv"
 
@@ -19,6 +20,9 @@ func (t *translator) aggregation(node *dsl.Node) {
 	// Below a histogram the engine inherits, and it sees what later actions make of the histogram.
 	if owner := node.FieldOwner(); owner != nil && owner.Kind != "histogram" {
 		node.Inherit()
+		if format := inheritedFormat(node, owner); format != "" {
+			node.Options = node.Options.With("format", rawjson.Quote(format))
+		}
 	}
 
 	switch node.Kind {
@@ -35,6 +39,15 @@ func (t *translator) aggregation(node *dsl.Node) {
 	case "children", "scripted_metric", "moving_avg":
 		t.refuse("the [%s] aggregation", "a modern server has none that gives the same answer", node.Kind)
 	}
+}
+
+// inheritedFormat returns an aggregation's format, which came with the field if it has none of its own.
+func inheritedFormat(node, owner *dsl.Node) string {
+	switch node.Kind {
+	case "missing", "cardinality", "value_count":
+		return ""
+	}
+	return cmp.Or(node.Options.Get("format").Str, owner.Options.Get("format").Str)
 }
 
 // unlimited spells out a size of 0, which meant all buckets. The backend's limit on buckets still

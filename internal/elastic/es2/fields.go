@@ -87,10 +87,18 @@ func (a *adapter) forField(f field, translate func(field) string) string {
 	return translated
 }
 
+// maxExpansions bounds the work on one search, in which each word may stand for many fields.
+const maxExpansions = 100_000
+
 // expand returns the fields that a list of names or patterns stands for. Each may end in a boost.
 func (a *adapter) expand(patterns []string) []field {
 	var fields []field
 	for _, boosted := range patterns {
+		if a.expansions > maxExpansions {
+			a.refuse("a search of more than %d pairs of a word and a field", "name fewer", maxExpansions)
+			return nil
+		}
+
 		pattern, _, _ := strings.Cut(boosted, "^")
 		for _, name := range a.names(pattern) {
 			f := a.field(name)
@@ -103,9 +111,12 @@ func (a *adapter) expand(patterns []string) []field {
 
 func (a *adapter) names(pattern string) []string {
 	if !strings.Contains(pattern, "*") {
+		a.expansions++
 		return []string{pattern}
 	}
+
 	a.note(pattern)
+	a.expansions += len(a.mapping)
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(a.mapping)), func(name string) bool {
 		return !wildcard.Match(pattern, name) || strings.HasPrefix(name, "_") && a.field(name).is(other, keyword)
 	})

@@ -68,11 +68,12 @@ var wordOptions = []string{
 	"cutoff_frequency",
 }
 
-// termsQuery translates a terms query, which could ask for several of its values at once.
-func termsQuery(body rawjson.Object) string {
+// termsQuery translates a terms query, which outside a filter could ask for several of its values.
+func termsQuery(body rawjson.Object, in context) string {
 	i := slices.IndexFunc(body, func(m rawjson.Member) bool { return m.Value().IsArray() })
 	minimum := only(body, "min_should_match", "min_match")
-	if i < 0 || len(minimum) == 0 || len(body[i].Value().Array()) == 0 {
+	hasValues := i >= 0 && len(body[i].Value().Array()) > 0
+	if !hasValues || len(minimum) == 0 || in == filtering {
 		return rawjson.Wrap("terms", body.Without("min_should_match", "min_match").String())
 	}
 

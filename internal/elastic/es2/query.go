@@ -119,7 +119,7 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 	case "term", "range", "prefix", "wildcard", "regexp", "fuzzy", "match", "match_phrase", "match_phrase_prefix":
 		return leafQuery(kind, body)
 	case "terms":
-		return termsQuery(body)
+		return termsQuery(body, in)
 	case "multi_match", "query_string":
 		body = t.severalFields(kind, body)
 	case "ids":

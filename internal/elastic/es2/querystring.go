@@ -26,9 +26,10 @@ type stringAdapter struct {
 	// lowers says that patterns, ranges and fuzzy words are put in lower case.
 	lowers, lenient bool
 
-	clauses int
-	// dropped says that a clause suited none of its fields, and spread that one has several.
-	dropped, spread bool
+	// dropped counts those of the clauses that suit none of their fields, which 2.x left out.
+	clauses, dropped int
+	// spread says that a clause has several fields.
+	spread bool
 }
 
 func (a *adapter) queryString(options rawjson.Object) string {
@@ -49,9 +50,13 @@ func (a *adapter) queryString(options rawjson.Object) string {
 	tokens := a.tokens(query)
 	options = options.With("query", rawjson.Quote(s.rewrite(tokens)))
 
-	if s.dropped && s.clauses > 1 && s.countsEveryClause(tokens) {
-		a.refuse("[lenient] in the query string [%.200s]", "remove the value that does not suit its field", query)
+	switch {
+	case s.dropped > 0 && s.dropped == s.clauses:
+		return noQuery
+	case s.dropped > 0 && s.countsEveryClause(tokens):
+		a.refuse("the query string [%.200s]", "remove the value that suits none of its fields", query)
 	}
+
 	options = edited(options, "minimum_should_match", atMostAll)
 	if s.clauses == 1 && s.spread {
 		options = options.Without("minimum_should_match")
@@ -128,9 +133,10 @@ func slopAmong(after []token) string {
 // clause writes a clause out for the named field, or else for the query's default fields.
 func (s *stringAdapter) clause(name string, c clause) string {
 	s.clauses++
+	defaults := defaultFields(s.options)
 	names := []string{name}
 	if name == "" {
-		names = defaultFields(s.options)
+		names = defaults
 	}
 
 	isStar := c.token == token{word, "*"}
@@ -142,7 +148,7 @@ func (s *stringAdapter) clause(name string, c clause) string {
 		return matchesNothing
 	case isStar && (name == "*" || name == "" && (len(names) != 1 || names[0] == "*")):
 		return "*:*"
-	case isStar && name == "":
+	case isStar && slices.Equal(names, defaults):
 		return "_exists_:" + escape(strings.Split(names[0], "^")[0])
 	case len(names) == 0:
 		return s.inAll(c)
@@ -175,7 +181,7 @@ func (s *stringAdapter) anyOf(fields []field, value func(field) string) string {
 
 	switch {
 	case len(each) == 0:
-		s.dropped = true
+		s.dropped++
 		return matchesNothing
 	case len(fields) == 1 && fields[0].boost == "":
 		return each[0]

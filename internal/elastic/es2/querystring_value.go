@@ -3,6 +3,7 @@ package es2
 import (
 	"cmp"
 	"strings"
+	"unicode"
 
 	"github.com/tidwall/gjson"
 )
@@ -17,7 +18,7 @@ func (c clause) isComparison() bool {
 	return c.kind == word && len(text) > 1 && (text[0] == '<' || text[0] == '>')
 }
 
-// value returns what follows a field's colon, or nothing if a lenient query leaves the field out.
+// value returns what follows a field's colon, or nothing if the clause does not suit the field.
 func (s *stringAdapter) value(f field, c clause) string {
 	switch {
 	case c.kind == expression:
@@ -31,6 +32,9 @@ func (s *stringAdapter) value(f field, c clause) string {
 		return s.fuzzyWord(f, unescape(c.text), c.slop[1:])
 	case c.isComparison():
 		return s.comparison(f, unescape(c.text))
+	case f.mappingType == "" && !strings.ContainsFunc(c.text, isWordCharacter):
+		// On an unmapped field 2.x still looked for words.
+		return ""
 	case f.is(analyzed, other) && c.kind == phrase:
 		return c.text + c.slop
 	case f.is(analyzed, other), f.is(keyword) && c.kind == word && s.options.Has("analyzer"):
@@ -38,6 +42,8 @@ func (s *stringAdapter) value(f field, c clause) string {
 	}
 	return s.term(f, unquote(c.text))
 }
+
+func isWordCharacter(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
 
 func (s *stringAdapter) term(f field, text string) string {
 	switch {
@@ -57,11 +63,8 @@ func (s *stringAdapter) term(f field, text string) string {
 // pattern adapts a word with wildcards, or a regular expression.
 func (s *stringAdapter) pattern(f field, text string) string {
 	switch {
-	case text == "*" && f.is(analyzed):
-		// A modern server would also find the texts that have no words.
-		return `["" TO *]`
 	case text == "*":
-		return text
+		return anyValue(f)
 	case f.is(analyzed, keyword, other):
 		return s.expanded(f, text)
 	case s.lenient && !f.is(boolean) && !f.accepts(strings.TrimSuffix(text, "*")):
@@ -71,6 +74,15 @@ func (s *stringAdapter) pattern(f field, text string) string {
 	return ""
 }
 
+// anyValue matches the documents that have a term in the field.
+func anyValue(f field) string {
+	if f.is(analyzed) {
+		// A star would also find the texts that have no words.
+		return `["" TO *]`
+	}
+	return "*"
+}
+
 // expanded returns a pattern, a fuzzy word or the end of a range in the case that 2.x looked for.
 func (s *stringAdapter) expanded(f field, text string) string {
 	lower := strings.ToLower(text)
@@ -78,7 +90,7 @@ func (s *stringAdapter) expanded(f field, text string) string {
 		return lower
 	}
 	if f.is(analyzed) && text != lower {
-		s.refuse("[lowercase_expanded_terms: false] for [%.50s] on the text field [%s]", "write it in lower case", text, f.name)
+		s.refuse("[lowercase_expanded_terms: false] for [%.50s] on a text field", "write it in lower case", text)
 	}
 	return text
 }
@@ -119,7 +131,7 @@ func (s *stringAdapter) comparison(f field, text string) string {
 // between writes a range, in which an end that is a star is open.
 func (s *stringAdapter) between(f field, opening, lower, upper, closing string) string {
 	if lower == "*" && upper == "*" {
-		return s.pattern(f, "*")
+		return anyValue(f)
 	}
 
 	ends := []string{lower, upper}

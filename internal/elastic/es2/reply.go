@@ -105,7 +105,7 @@ func (r Reply) aggregation(result string, node *dsl.Node) string {
 	case len(node.Children) == 0 && !gjson.Get(result, "buckets").Exists():
 		return Metric(node.Kind, r.restore(node, rawjson.Members(result))).String()
 	case gjson.Get(result, "doc_count").Type == gjson.Number:
-		return r.aggregations(result, node.Children)
+		return r.aggregations(withoutEmptyMeta(node, result), node.Children)
 	}
 	return dsl.EditMember(result, "buckets", func(buckets string) string {
 		if gjson.Parse(buckets).IsArray() {
@@ -115,6 +115,14 @@ func (r Reply) aggregation(result string, node *dsl.Node) string {
 		}
 		return dsl.EditMembers(buckets, func(m *rawjson.Member) { *m = r.keyedBucket(node, *m) })
 	})
+}
+
+// withoutEmptyMeta removes the meta that OpenSearch 3 gives some filters unasked.
+func withoutEmptyMeta(node *dsl.Node, result string) string {
+	if node.Meta() != "" || gjson.Get(result, "meta").Raw != "{}" {
+		return result
+	}
+	return rawjson.Members(result).Without("meta").String()
 }
 
 func (r Reply) restore(node *dsl.Node, result rawjson.Object) rawjson.Object {

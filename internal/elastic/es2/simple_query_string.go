@@ -1,15 +1,18 @@
 package es2
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
 // expandedWord matches a word of a simple query string that is a prefix or fuzzy, or else a phrase.
-var expandedWord = regexp.MustCompile(inQuotes + `|[^\s"|+()]+(?:\*|~\d*)`)
+var expandedWord = regexp.MustCompile(inQuotes + `(?:~\d*)?|[^\s"|+()]+(?:\*|~\d*)`)
 
 // simpleQueryString adapts the query whose syntax has no fields, so that all get the same words.
 func (a *adapter) simpleQueryString(options rawjson.Object) string {
@@ -36,14 +39,18 @@ func (a *adapter) simpleQueryString(options rawjson.Object) string {
 		return matchNone
 	}
 
-	if truth(options.Get("lowercase_expanded_terms")) {
-		query = expandedWord.ReplaceAllStringFunc(query, func(found string) string {
-			if found[0] == '"' {
-				return found
-			}
+	query = expandedWord.ReplaceAllStringFunc(query, func(found string) string {
+		if found[0] == '"' {
+			return found
+		}
+		if word, fuzziness, isFuzzy := strings.Cut(found, "~"); isFuzzy {
+			found = word + "~" + gjson.Parse(a.edits(word, cmp.Or(fuzziness, "2"))).String()
+		}
+		if truth(options.Get("lowercase_expanded_terms")) {
 			return strings.ToLower(found)
-		})
-	}
+		}
+		return found
+	})
 	if strings.TrimSpace(query) == "*" {
 		// Unescaped, it now matches every document.
 		query = `\*`
