@@ -1,6 +1,7 @@
 package timeslice
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -13,6 +14,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -56,13 +58,15 @@ type Request struct {
 	Backend Backend
 	// Key identifies the Backend's caller and target.
 	Key string
-	// Window is on a field of type date or date_nanos. Whether a document matches the rest of its
-	// query, or a filter in Aggs, must depend on nothing but that document.
+	// Preference, unless empty, is the client's string that picks a copy of each shard. Key covers it.
+	Preference string
+	// Whether a document matches the rest of the Window's query, or a filter in Aggs, must depend
+	// on nothing but that document.
 	Window Window
 	// Aggs is an "aggs" object.
 	Aggs string
-	// TypeOf returns the type of a field that terms are on, or nothing if it has none or several.
-	TypeOf func(field string) string
+	// Fields says how those that terms are on are mapped.
+	Fields map[string]agg.Field
 	// TypedKeys prefixes each name in the answer with its type.
 	TypedKeys bool
 	Now       time.Time
@@ -105,7 +109,7 @@ func (s *Slicer) trackerOf(req Request) *tracker {
 
 	t := &tracker{
 		field:    req.Window.field,
-		copyName: fmt.Sprintf("histoproxy-%x", key[:4]),
+		copyName: cmp.Or(req.Preference, fmt.Sprintf("histoproxy-%.4x", key)),
 		clock:    func() tick { return tick(s.ticks.Add(1)) },
 		changing: semaphore.NewWeighted(1),
 	}
@@ -135,7 +139,7 @@ func (r *refresh) keyOf(kind, aggs string) string {
 func (r *refresh) expiry() time.Time { return r.Now.Add(r.maxAge - rand.N(r.maxAge/2+1)) }
 
 func (r *refresh) byJoining(ctx context.Context) (Answer, error) {
-	t, err := compiler{typeOf: r.TypeOf}.compile(r.Aggs)
+	t, err := compiler{fields: r.Fields}.compile(r.Aggs)
 	if err != nil {
 		return Answer{}, err
 	}

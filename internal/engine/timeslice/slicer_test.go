@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -84,11 +85,11 @@ func (d *dashboard) ask(aggs string) (Answer, error) {
 	now := time.UnixMilli(d.now)
 	found, ok := FindRange(d.query(), nil)
 	require.True(d.t, ok)
-	window, err := found.Resolve("", now)
+	window, err := found.Resolve(dateField, now)
 	require.NoError(d.t, err)
 	return d.slicer.Answer(d.t.Context(), Request{
 		Backend: d.standIn, Window: window, Aggs: aggs, TypedKeys: true, Now: now,
-		TypeOf: func(string) string { return "keyword" },
+		Fields: map[string]agg.Field{"s": {Type: "keyword"}},
 	})
 }
 
@@ -398,7 +399,7 @@ func TestAnEndedContextEndsARefresh(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	found, _ := FindRange(d.query(), nil)
-	window, err := found.Resolve("", time.Now())
+	window, err := found.Resolve(dateField, time.Now())
 	require.NoError(t, err)
 	_, err = d.slicer.Answer(ctx, Request{Backend: d.standIn, Window: window, Aggs: values})
 	require.ErrorIs(t, err, context.Canceled)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -75,7 +76,7 @@ func (c compiler) newRule(n *node) (rule, error) {
 	case "histogram", "date_histogram":
 		return newHistogram(n)
 	case "terms":
-		return newTerms(n, c.typeOf)
+		return newTerms(n, c.fields[n.field()])
 	}
 	return nil, noJoin("[%s] is of the type [%s]", n.name, n.kind)
 }
@@ -91,7 +92,7 @@ func (n *node) field() string { return n.options.Get("field").Str }
 
 // compiler gives aggregations their rules.
 type compiler struct {
-	typeOf func(field string) string
+	fields map[string]agg.Field
 	// wholeField, unless empty, is a field whose date_histogram has its buckets counted whole.
 	wholeField string
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -31,7 +32,7 @@ type criterion struct {
 	value func(*bucket) float64
 }
 
-func newTerms(n *node, typeOf func(field string) string) (rule, error) {
+func newTerms(n *node, field agg.Field) (rule, error) {
 	err := n.hasOnly("field", "missing", "format", "include", "exclude", "size", "shard_size", "order",
 		"min_doc_count", "execution_hint", "collect_mode")
 	if err != nil {
@@ -50,15 +51,15 @@ func newTerms(n *node, typeOf func(field string) string) (rule, error) {
 		return nil, noJoin("[%s] has an unusual size or [min_doc_count]", n.name)
 	}
 
-	switch fieldType := typeOf(n.field()); fieldType {
-	case "keyword", "constant_keyword":
+	switch types := strings.Join(append([]string{field.Type}, field.Also...), ", "); types {
+	case "keyword", "constant_keyword", "constant_keyword, keyword":
 		t.keyOf = func(k gjson.Result) key { return key{text: strings.Clone(k.Str)} }
 	case "long", "integer", "short", "byte", "boolean":
 		t.keyOf = func(k gjson.Result) key { return key{number: k.Int()} }
 	case "double", "float", "half_float", "scaled_float":
 		t.keyOf = func(k gjson.Result) key { return doubleKey(k.Float()) }
 	default:
-		return nil, noJoin("[%s] is on a field of the type [%s]", n.name, fieldType)
+		return nil, noJoin("[%s] is on a field of the type [%s]", n.name, types)
 	}
 	t.order, err = parseOrder(n)
 	return t, err

@@ -8,11 +8,14 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/agg"
 )
 
 // joinTexts joins buckets as a backend would give them, for aggregations on fields that are named after their types.
 func joinTexts(aggs string, parts ...string) (string, error) {
-	t, err := compiler{typeOf: func(field string) string { return field }}.compile(aggs)
+	fields := map[string]agg.Field{"keyword": {Type: "keyword"}, "long": {Type: "long"}, "ip": {Type: "ip"}}
+	t, err := compiler{fields: fields}.compile(aggs)
 	if err != nil {
 		return "", err
 	}

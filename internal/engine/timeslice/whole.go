@@ -32,7 +32,7 @@ type wholeBuckets map[int64]wholeBucket
 func (r *refresh) holdsWholeBuckets() bool { return r.store.Get(r.keyOf("whole", r.Aggs)) != nil }
 
 func (r *refresh) byWholeBuckets(ctx context.Context) (Answer, error) {
-	t, err := compiler{typeOf: r.TypeOf, wholeField: r.Window.field}.compile(r.Aggs)
+	t, err := compiler{fields: r.Fields, wholeField: r.Window.field}.compile(r.Aggs)
 	if err != nil {
 		return Answer{}, err
 	}

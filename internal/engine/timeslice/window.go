@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/elastic/datemath"
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -154,19 +155,16 @@ const (
 	lastMillis = 9_200_000_000_000
 )
 
-// Resolve reads the bounds. The format is that of the field's mapping, and empty for the default.
-func (r Range) Resolve(format string, now time.Time) (Window, error) {
+// Resolve reads the bounds, given the mapping of the range's field.
+func (r Range) Resolve(field agg.Field, now time.Time) (Window, error) {
 	lower, upper, err := r.bounds()
 	if err != nil {
 		return Window{}, err
 	}
-	// Servers differ on whether the field's format applies to a bare number.
-	hasNumber := lower.value.Type == gjson.Number || upper.value.Type == gjson.Number
-	ownFormat := !slices.Contains([]string{"", "epoch_millis", javafmt.DefaultDateFormat}, format)
-	if hasNumber && ownFormat && !r.options.Has("format") {
-		return Window{}, unsliceable("a bound is a number, and [%s] has the format [%s]", r.Field, format)
+	if err := r.check(field, lower, upper); err != nil {
+		return Window{}, err
 	}
-	parser, err := r.parser(format, now)
+	parser, err := r.parser(field.Format, now)
 	if err != nil {
 		return Window{}, err
 	}
@@ -191,6 +189,27 @@ func (r Range) Resolve(format string, now time.Time) (Window, error) {
 	}
 	w.query = r.fixed(lower, from, upper, to)
 	return w, nil
+}
+
+// check fails unless the field holds dates, and it is known how the backend reads the bounds.
+func (r Range) check(field agg.Field, bounds ...bound) error {
+	for _, fieldType := range append([]string{field.Type}, field.Also...) {
+		if fieldType != "date" && fieldType != "date_nanos" {
+			return unsliceable("[%s] has the type [%s]", r.Field, fieldType)
+		}
+	}
+
+	usualFormat := slices.Contains([]string{"", "epoch_millis", javafmt.DefaultDateFormat}, field.Format)
+	for _, b := range bounds {
+		if r.options.Has("format") || b.open() || datemath.UsesNow(b.value.Str) {
+			continue
+		}
+		// Servers differ on whether the field's format applies to a bare number.
+		if field.FormatUnknown || b.value.Type == gjson.Number && !usualFormat {
+			return unsliceable("the range names no format, and that of [%s] is not the usual one", r.Field)
+		}
+	}
+	return nil
 }
 
 func (r Range) parser(format string, now time.Time) (datemath.Parser, error) {

@@ -10,6 +10,7 @@ import (
 	"github.com/tidwall/gjson"
 	"pgregory.net/rapid"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/testkit/seeded"
 )
 
@@ -53,13 +54,16 @@ func TestARangeOnAPreferredFieldWins(t *testing.T) {
 	assert.Equal(t, "t", found.Field)
 }
 
-var noon = time.Date(2025, 3, 10, 12, 30, 15, 0, time.UTC)
+var (
+	noon      = time.Date(2025, 3, 10, 12, 30, 15, 0, time.UTC)
+	dateField = agg.Field{Type: "date"}
+)
 
 func resolve(t *testing.T, options, format string) (Window, error) {
 	t.Helper()
 	found, ok := FindRange(`{"range":{"t":`+options+`}}`, nil)
 	require.True(t, ok, options)
-	return found.Resolve(format, noon)
+	return found.Resolve(agg.Field{Type: "date", Format: format}, noon)
 }
 
 func TestBoundsAreReadInEveryForm(t *testing.T) {
@@ -105,6 +109,17 @@ func TestWindowsThatCannotBeReadAreLeftToTheBackend(t *testing.T) {
 	}
 }
 
+func TestOnlyAFieldOfDatesInAKnownFormatHasAWindow(t *testing.T) {
+	found, _ := FindRange(`{"range":{"t":{"gte":"2025-03-10"}}}`, nil)
+	for _, field := range []agg.Field{
+		{}, {Type: "long"}, {Type: "date_range"}, {Type: "date", Also: []string{"keyword"}},
+		{Type: "date", FormatUnknown: true},
+	} {
+		_, err := found.Resolve(field, noon)
+		assert.ErrorIs(t, err, ErrUnsliceable, field)
+	}
+}
+
 func TestALadderFillsAWindowWithFewSlices(t *testing.T) {
 	seeded.Check(t, func(t *rapid.T) {
 		from := rapid.Int64Range(1, lastMillis).Draw(t, "from")
@@ -131,7 +146,7 @@ func FuzzWindow(f *testing.F) {
 			return
 		}
 		require.True(t, gjson.Valid(found.Rest), found.Rest)
-		w, err := found.Resolve("", noon)
+		w, err := found.Resolve(dateField, noon)
 		if err != nil {
 			require.ErrorIs(t, err, ErrUnsliceable)
 			return
