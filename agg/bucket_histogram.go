@@ -4,16 +4,17 @@ import (
 	"math"
 	"slices"
 
-	"github.com/tidwall/gjson"
-
 	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
+	"github.com/histoproxy/histoproxy/internal/engine/calendar"
 )
 
-// histogram is the histogram aggregation, with the options that the proxy adds.
+// histogram is the histogram and date_histogram aggregations, with the options that the proxy adds.
 type histogram struct {
-	mode Mode
-	spec binning.Spec
+	// mode is empty in a date_histogram, and dates is nil in any other.
+	mode  Mode
+	dates *calendar.Options
+	spec  binning.Spec
 	// decimal says that values are read as decimals, so that their type must be known.
 	decimal bool
 	// feature names an option that no cluster has. It is empty if there is none.
@@ -43,33 +44,35 @@ type histogram struct {
 type bounds struct{ min, max *binning.Number }
 
 func parseHistogram(n *node, r *options.Reader) aggregation {
+	mode := n.options.Mode
+	if r.Has("mode") {
+		var err error
+		mode, err = ParseMode(r.Text("mode"))
+		if err != nil {
+			r.Failf("%w", err)
+		}
+	}
+
+	h := newHistogram(n, r, mode)
+	h.parseBinning(r)
+	h.parseBounds(r)
+	h.checkBounds(r)
+	return h
+}
+
+// newHistogram reads the options that both aggregations have.
+func newHistogram(n *node, r *options.Reader, mode Mode) *histogram {
 	h := &histogram{
-		mode:        n.options.Mode,
+		mode:        mode,
+		feature:     proxyFeature(n.written, n.options.Mode),
 		keyed:       r.Bool("keyed", false),
 		order:       parseOrder(r),
 		size:        r.Int("size", 0, math.MaxInt64),
 		tails:       r.Bool("tails", false),
 		countValues: r.Bool("count_values", false),
 	}
-	if r.Has("mode") {
-		var err error
-		if h.mode, err = ParseMode(r.Text("mode")); err != nil {
-			r.Failf("%w", err)
-		}
-	}
 	h.parseMinDocCount(r)
-	h.parseBinning(r)
-	h.parseBounds(r)
 	h.parseShow(r)
-
-	for _, name := range []string{"bins", "coarsen", "size", "show", "tails", "count_values"} {
-		if h.feature == "" && r.Has(name) {
-			h.feature = "[" + name + "] in " + n.describe()
-		}
-	}
-	if h.feature == "" && h.mode != Modern {
-		h.feature = "mode [" + string(h.mode) + "] in " + n.describe()
-	}
 	return h
 }
 
@@ -79,7 +82,8 @@ func (h *histogram) parseMinDocCount(r *options.Reader) {
 		name = "minDocCount" // as Elasticsearch 2.4 also spelt it
 	}
 	// Every server drops a fraction.
-	if h.minDocCount = binning.Literal(r.Number(name)).Int64(); h.minDocCount < 0 {
+	h.minDocCount = binning.Literal(r.Number(name)).Int64()
+	if h.minDocCount < 0 {
 		r.Failf("[%s] must be greater than or equal to 0, not [%d]", name, h.minDocCount)
 	}
 }
@@ -89,7 +93,8 @@ func (h *histogram) parseBinning(r *options.Reader) {
 	interval, offset := binning.Literal(r.Number("interval")), binning.Literal(r.Number("offset"))
 	h.decimal = h.mode == Exact || r.Has("bins")
 	if r.Has("bins") {
-		if h.spec = binning.ParseBins(r, most); r.Has("interval") || r.Has("offset") {
+		h.spec = binning.ParseBins(r, most)
+		if r.Has("interval") || r.Has("offset") {
 			r.Failf("[bins] takes the place of [interval] and [offset]: give one or the other")
 		}
 		return
@@ -121,31 +126,45 @@ func (h *histogram) read(v binning.Number) binning.Number {
 }
 
 func (h *histogram) parseBounds(r *options.Reader) {
-	parse := func(name string) (b bounds) {
-		value := r.Value(name)
-		if !value.Exists() {
-			return b
+	read := func(inner *options.Reader, side string) *binning.Number {
+		if digits := inner.Number(side); digits != "" {
+			return new(h.read(binning.Literal(digits)))
 		}
-		inner := options.Read(name, value.Raw)
-		side := func(name string) *binning.Number {
-			if digits := inner.Number(name); digits != "" {
-				return new(h.read(binning.Literal(digits)))
-			}
-			return nil
-		}
-		if b = (bounds{side("min"), side("max")}); below(b.max, b.min) {
-			inner.Failf("[max] %s must not be below [min] %s", b.max, b.min)
-		}
-		r.Adopt(name, inner)
-		return b
+		return nil
 	}
-	h.extended, h.hard = parse("extended_bounds"), parse("hard_bounds")
+	h.extended = readBounds(r, "extended_bounds", read)
+	h.hard = readBounds(r, "hard_bounds", read)
+	if below(h.extended.min, h.hard.min) || below(h.hard.max, h.extended.max) {
+		r.Failf(outsideHardBounds)
+	}
+}
+
+const outsideHardBounds = "Extended bounds have to be inside hard bounds"
+
+// readBounds reads the member of that name, with a function that reads its "min" or "max".
+func readBounds(r *options.Reader, name string, read func(*options.Reader, string) *binning.Number) bounds {
+	value := r.Value(name)
+	if !value.Exists() {
+		return bounds{}
+	}
+
+	inner := options.Read(name, value.Raw)
+	b := bounds{read(inner, "min"), read(inner, "max")}
+	if below(b.max, b.min) {
+		inner.Failf("[max] %s must not be below [min] %s", b.max, b.min)
+	}
+	r.Adopt(name, inner)
+	return b
+}
+
+// checkBounds fails unless the bounds suit the binning and the other options.
+func (h *histogram) checkBounds(r *options.Reader) {
 	switch {
-	case below(h.extended.min, h.hard.min) || below(h.hard.max, h.extended.max):
-		r.Failf("Extended bounds have to be inside hard bounds")
 	case h.spec.Fixed && h.extended != bounds{}:
 		r.Failf("[extended_bounds] cannot add buckets to this kind of [bins], whose buckets are fixed")
-	case h.tails && h.hard == bounds{}:
+	case h.spec.Cyclic && (h.tails || h.hard != bounds{}):
+		r.Failf("[hard_bounds] and [tails] do not apply to a cycle, which has no ends: use a range query")
+	case h.tails && !h.spec.Tails && h.hard == bounds{}:
 		r.Failf("[tails] needs [hard_bounds]")
 	}
 }
@@ -155,7 +174,7 @@ func below(a, b *binning.Number) bool { return a != nil && b != nil && a.Compare
 
 func (h *histogram) parseShow(r *options.Reader) {
 	for _, item := range r.Value("show").Array() {
-		if item.Type != gjson.String || !slices.Contains([]string{"to", "percent", "cumulative_percent"}, item.Str) {
+		if !slices.Contains([]string{"to", "percent", "cumulative_percent"}, item.Str) {
 			r.Failf("[show] takes to, percent and cumulative_percent, not %s", options.Excerpt(item.String()))
 		}
 		if !slices.Contains(h.show, item.Str) {
@@ -167,32 +186,46 @@ func (h *histogram) parseShow(r *options.Reader) {
 func (h *histogram) ordering() order { return h.order }
 
 func (h *histogram) bind(n *node) error {
-	s := n.source
 	for _, name := range h.show {
 		if n.child(name) != nil {
-			return illegal("[show] adds [%s] to the buckets of [%s], which have a sub-aggregation of that name", name, n.name)
+			return illegal("[show] adds [%s] to the buckets of [%s], which have a sub-aggregation of that name",
+				name, n.name)
 		}
 	}
 	if limit := int64(n.options.MaxBuckets); h.spec.Count > limit {
 		return tooManyBuckets(limit, h.spec.Count)
 	}
+	if h.dates != nil {
+		return h.bindDates(n)
+	}
+	return h.bindNumbers(n)
+}
+
+func (h *histogram) bindNumbers(n *node) error {
+	s := n.source
 	if h.decimal && s.mapping.mixesPrecisions() {
-		return illegal("%s reads each value in its field's type, but field [%s] has the types %v in the indices searched: search those of one type",
-			h.feature, s.field, s.mapping.types())
+		return illegal("%s reads each value in its field's type, but field [%s] has the types %v in the indices "+
+			"searched: search those of one type", h.feature, s.field, s.mapping.types())
 	}
 	if s.domain == binning.Unsigned && (h.decimal || h.mode == Legacy) {
 		s.format = rawFormat{}
 	}
+
 	scripted := s.written.Has("script")
-	switch {
-	case s.format == nil, s.class == otherClass && !scripted, s.written.Has("value_type") && !scripted:
-		return h.leaveToCluster(n, n.foreign)
+	unreadable := s.class == otherClass || s.written.Has("value_type")
 	// A cluster rounds the edges of a script's buckets to the type of the field that feeds it.
-	case scripted && (s.mapping.Type == "float" || s.mapping.Type == "half_float" || h.countValues || h.spec.Ranks > 0):
+	roundsEdges := s.mapping.Type == "float" || s.mapping.Type == "half_float"
+	switch {
+	case s.format == nil, unreadable && !scripted:
+		return h.leaveToCluster(n, n.foreign)
+	case scripted && (roundsEdges || h.needsSingleValues()):
 		return h.leaveToCluster(n, "[script]")
 	}
 	return nil
 }
+
+// needsSingleValues reports whether a cluster's counts of documents must also be counts of values.
+func (h *histogram) needsSingleValues() bool { return h.countValues || h.spec.Ranks > 0 }
 
 // leaveToCluster leaves the whole histogram to the cluster because of what it names.
 func (h *histogram) leaveToCluster(n *node, what string) error {
@@ -203,31 +236,40 @@ func (h *histogram) leaveToCluster(n *node, what string) error {
 	return nil
 }
 
-// settle chooses the binning for the data.
-func (h *histogram) settle(n *node, data binning.Data) error {
+// build returns the binning for the data.
+func (h *histogram) build(n *node, data binning.Data) (binning.Binning, error) {
 	data.Domain = n.source.domain
 	if h.spec.Extent && !h.spec.Fixed {
 		data = h.shownExtent(data)
 	}
 	b, err := h.spec.Build(data)
 	if err != nil {
-		return illegal("%s: %v", n.describe(), err)
+		return nil, illegal("%s: %v", n.describe(), err)
 	}
-	h.binning, h.window = b, b.All()
-	if grid, ok := b.(binning.Grid); ok && !h.decimal && h.mode == Modern {
-		// Elasticsearch leaves the offset out when it tests a key against hard bounds.
-		b = binning.Modern{Interval: grid.Native().Interval}
+	return b, nil
+}
+
+// settle chooses the binning for the data.
+func (h *histogram) settle(n *node, data binning.Data) error {
+	b, err := h.build(n, data)
+	if err != nil {
+		return err
 	}
-	if h.hard.min != nil {
-		h.window.First = max(h.window.First, binning.AtLeast(b, *h.hard.min))
+	h.binning = b
+	h.window = binning.Hard(b, h.hard.min, h.hard.max)
+	if h.spec.Fixed {
+		h.window = h.window.Intersect(b.Fill(nil))
 	}
-	if h.hard.max != nil {
-		h.window.Last = min(h.window.Last, binning.AtMost(b, *h.hard.max))
+	h.clamped = binning.Clamp(b, h.window)
+	if h.dates != nil {
+		return h.checkExtension(n)
 	}
-	h.clamped = binning.Clamp(h.binning, h.window)
 
 	for _, v := range []*binning.Number{n.source.missing, h.extended.min, h.extended.max} {
-		if v != nil && h.decimal && h.clamped.Index(*v) == h.binning.Index(*v) && math.Abs(float64(h.binning.Index(*v))) >= 1<<63 {
+		if v == nil || !h.decimal {
+			continue
+		}
+		if index := b.Index(*v); h.clamped.Index(*v) == index && math.Abs(float64(index)) >= 1<<63 {
 			return tooManyBuckets(int64(n.options.MaxBuckets), math.MaxInt64)
 		}
 	}
@@ -241,11 +283,19 @@ func (h *histogram) shownExtent(data binning.Data) binning.Data {
 			data.Include(*v)
 		}
 	}
-	if data.Any && below(&data.Min, h.hard.min) && below(h.hard.min, &data.Max) {
-		data.Min = *h.hard.min
+	if !data.Any {
+		return data
 	}
-	if data.Any && below(h.hard.max, &data.Max) && below(&data.Min, h.hard.max) {
-		data.Max = *h.hard.max
+
+	low, high := h.hard.min, h.hard.max
+	if high != nil && h.dates != nil {
+		high = new(binning.FromInt(high.Int64() - 1)) // A date_histogram leaves its upper bound out.
+	}
+	if below(&data.Min, low) && below(low, &data.Max) {
+		data.Min = *low
+	}
+	if below(high, &data.Max) && below(&data.Min, high) {
+		data.Max = *high
 	}
 	return data
 }
@@ -253,5 +303,6 @@ func (h *histogram) shownExtent(data binning.Data) binning.Data {
 // showsShares reports whether the answer depends on buckets that min_doc_count drops.
 func (h *histogram) showsShares() bool {
 	_, describes := h.binning.(binning.Describer)
-	return describes || h.tails || slices.ContainsFunc(h.show, func(name string) bool { return name != "to" })
+	isShare := func(name string) bool { return name != "to" }
+	return describes || h.tails || slices.ContainsFunc(h.show, isShare)
 }

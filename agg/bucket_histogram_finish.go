@@ -14,8 +14,11 @@ func (h *histogram) finish(r *result, f *finisher) error {
 	if h.leftToCluster {
 		return h.reorder(r)
 	}
-	r.prefix, r.layout = "histogram", keyedLayout(h.keyed)
+	r.prefix, r.layout = r.node.kind, keyedLayout(h.keyed)
 	h.cutTails(r)
+	if err := h.checkReproducible(r); err != nil {
+		return err
+	}
 	if describer, ok := h.binning.(binning.Describer); ok {
 		r.meta = append(r.meta, describer.Describe(r.countAt))
 	}
@@ -41,15 +44,23 @@ func (h *histogram) finish(r *result, f *finisher) error {
 
 // reorder corrects the order that a cluster gave, in which empty metrics may come first.
 func (h *histogram) reorder(r *result) error {
-	if !h.order.byMetric() || slices.ContainsFunc(r.node.children, func(c *node) bool { return c.kind == "bucket_sort" && c.aggregation == nil }) {
+	sortedByCluster := func(c *node) bool { return c.kind == "bucket_sort" && c.aggregation == nil }
+	if !h.order.byMetric() || slices.ContainsFunc(r.node.children, sortedByCluster) {
 		return nil
 	}
 	slices.SortStableFunc(r.buckets, func(a, b *bucket) int { return cmp.Compare(a.key, b.key) })
 	return h.order.sort(r.buckets)
 }
 
+// position returns where a histogram's bucket is, or belongs, among buckets that are in key order.
+func (r *result) position(index int64) (at int, found bool) {
+	return slices.BinarySearchFunc(r.buckets, index, func(b *bucket, i int64) int { return cmp.Compare(b.index, i) })
+}
+
+func byIndex(a, b *bucket) int { return cmp.Compare(a.index, b.index) }
+
 func (r *result) countAt(index int64) int64 {
-	at, found := slices.BinarySearchFunc(r.buckets, index, func(b *bucket, i int64) int { return cmp.Compare(b.index, i) })
+	at, found := r.position(index)
 	if !found {
 		return 0
 	}
@@ -75,16 +86,22 @@ func (h *histogram) cutTails(r *result) {
 }
 
 // listed returns the buckets to list even if empty, given those that hold documents.
-func (h *histogram) listed(filled []int64) binning.Span {
-	low, high := h.extended.min, h.extended.max
-	if len(filled) > 0 || low != nil && high != nil {
-		if low != nil && (len(filled) == 0 || h.binning.Index(*low) < filled[0]) {
-			filled = slices.Insert(filled, 0, h.binning.Index(*low))
+func (h *histogram) listed(buckets []*bucket) binning.Span {
+	filled := make([]int64, len(buckets))
+	for i, b := range buckets {
+		filled[i] = b.index
+	}
+
+	first, last := binning.Extended(h.binning, h.extended.min, h.extended.max)
+	if len(filled) > 0 || first != nil && last != nil {
+		if first != nil && (len(filled) == 0 || *first < filled[0]) {
+			filled = slices.Insert(filled, 0, *first)
 		}
-		if high != nil && binning.AtMost(h.binning, *high) > filled[len(filled)-1] {
-			filled = append(filled, binning.AtMost(h.binning, *high))
+		if last != nil && *last > filled[len(filled)-1] {
+			filled = append(filled, *last)
 		}
 	}
+
 	span := h.binning.Fill(filled)
 	if h.spec.Fixed {
 		return span.Intersect(h.window)
@@ -93,21 +110,23 @@ func (h *histogram) listed(filled []int64) binning.Span {
 }
 
 func (h *histogram) fill(r *result, f *finisher) error {
-	filled := make([]int64, len(r.buckets))
-	for i, b := range r.buckets {
-		filled[i] = b.index
-	}
-	span := h.listed(filled)
-	if err := f.afford(span.Len()); err != nil {
+	span := h.listed(r.buckets)
+	count := binning.Count(h.binning, span)
+	if err := f.afford(count); err != nil {
 		return err
 	}
-	all, rest, shared := make([]*bucket, 0, span.Len()+1), r.buckets, sync.OnceValue(r.empty)
+
+	all := make([]*bucket, 0, count+1)
+	rest := r.buckets
+	shared := sync.OnceValue(r.empty)
 	for index := span.First; span.Holds(index); {
 		if len(rest) > 0 && rest[0].index <= index {
-			all, rest = append(all, rest[0]), rest[1:]
+			all = append(all, rest[0])
+			rest = rest[1:]
 		} else {
-			all = append(all, &bucket{index: index, children: slices.Clip(shared()), filler: true})
+			all = append(all, &bucket{index: index, children: slices.Clip(shared())})
 		}
+
 		last := all[len(all)-1].index
 		if last == span.Last {
 			break
@@ -121,11 +140,17 @@ func (h *histogram) fill(r *result, f *finisher) error {
 // name gives each bucket its key.
 func (h *histogram) name(r *result) error {
 	format := r.node.source.format
+	if h.spec.Cyclic {
+		format = rawFormat{}
+	}
+	roundsKeys := h.mode == Modern && !h.decimal
+
 	named := r.buckets[:0]
 	for _, b := range r.buckets {
 		key := h.binning.Key(b.index)
 		if !key.Finite() {
-			return illegal("%s has a bucket whose key is beyond the range of a double: choose a larger interval, or [hard_bounds]", r.node.describe())
+			return illegal("%s has a bucket whose key is beyond the range of a double: "+
+				"choose a larger interval, or [hard_bounds]", r.node.describe())
 		}
 		b.key, b.label = key.Float64(), format.text(key)
 		if !isRaw(format) {
@@ -134,7 +159,7 @@ func (h *histogram) name(r *result) error {
 		b.head = append(b.head, rawjson.Member{Name: "key", Raw: key.String()}, countMember(b.count))
 
 		// Where float64 is coarser than the interval, a gap can have the key of its neighbour.
-		if last := len(named) - 1; last >= 0 && h.mode == Modern && !h.decimal && named[last].key == b.key {
+		if last := len(named) - 1; roundsKeys && last >= 0 && named[last].key == b.key {
 			if b.count == 0 {
 				continue
 			}
@@ -173,11 +198,13 @@ func (h *histogram) computeShown(r *result) {
 			case "cumulative_percent":
 				value = percent(running)
 			default:
-				if to, ok := h.binning.Upper(b.index, r.buckets[min(i+1, len(r.buckets)-1)].index); ok && to.Finite() {
+				next := r.buckets[min(i+1, len(r.buckets)-1)]
+				if to, ok := h.binning.Upper(b.index, next.index); ok && to.Finite() {
 					value = to.String()
 				}
 			}
-			b.children = append(b.children, &result{node: &node{name: name}, prefix: "simple_value", head: valueHead(value)})
+			shown := &result{node: &node{name: name}, prefix: "simple_value", head: valueHead(value)}
+			b.children = append(b.children, shown)
 		}
 	}
 }

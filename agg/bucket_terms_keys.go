@@ -3,6 +3,7 @@ package agg
 import (
 	"math"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 )
 
@@ -23,7 +24,7 @@ type termKeys struct {
 }
 
 func newTermKeys(s *source) *termKeys {
-	k := &termKeys{source: s, domain: s.domain, textual: s.class == keywordClass || s.class == unmappedClass && s.use == anyValues}
+	k := &termKeys{source: s, domain: s.domain, textual: s.class == keywordClass || s.class == unmappedClass && s.use == dsl.AnyValues}
 	switch {
 	case !s.domain.Whole() || s.missing != nil && s.missing.Float64() != math.Trunc(s.missing.Float64()):
 		k.domain = binning.Double

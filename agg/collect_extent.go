@@ -39,7 +39,8 @@ func (c extent) data(n *node, h *histogram, ranked func(ranks []int64) ([]int64,
 	for i := range h.spec.Ranks {
 		high, low := bits.Mul64(uint64(i), uint64(c.values+standIns))
 		rank, _ := bits.Div64(high, low, uint64(h.spec.Ranks))
-		wanted, ranks = append(wanted, int64(rank)), append(ranks, int64(rank), int64(rank)-standIns)
+		wanted = append(wanted, int64(rank))
+		ranks = append(ranks, int64(rank), int64(rank)-standIns)
 	}
 	ranks = slices.DeleteFunc(ranks, func(rank int64) bool { return rank < 0 || rank >= c.values })
 	slices.Sort(ranks)
@@ -66,13 +67,15 @@ func (c extent) data(n *node, h *histogram, ranked func(ranks []int64) ([]int64,
 	return data, nil
 }
 
-// survey takes the extent of one histogram's values from blocks.
+// extentCollector finds the extent of one histogram's values from blocks.
 type extentCollector struct {
 	extent
 	node      *node
 	histogram *histogram
 	column    int
-	// keep says to hold the values, for quantiles. checksum tells whether two extentCollectors saw the same.
+	// mask holds the filters that a document must pass to count.
+	mask mask
+	// keep says to hold the values, for quantiles. checksum tells whether two collectors saw the same.
 	keep     bool
 	kept     []weightedCode
 	checksum uint64
@@ -80,21 +83,31 @@ type extentCollector struct {
 
 type weightedCode struct{ code, weight int64 }
 
-// extentCollectors has a survey for each histogram of a request.
+// extentCollectors has a collector for each histogram of a request.
 type extentCollectors []*extentCollector
 
 func (r *Request) newExtentCollectors(keep bool) extentCollectors {
 	var all extentCollectors
-	fields := r.Needs().Fields
+	needs := r.Needs()
 	for n := range r.root.all() {
 		if h, ok := n.aggregation.(*histogram); ok {
-			all = append(all, &extentCollector{
-				extent: extent{codes: binning.Nothing()}, node: n, histogram: h,
-				column: slices.Index(fields, n.source.field), keep: keep && h.spec.Ranks > 0,
-			})
+			all = append(all, newExtentCollector(n, h, needs, keep))
 		}
 	}
 	return all
+}
+
+func newExtentCollector(n *node, h *histogram, needs Needs, keep bool) *extentCollector {
+	s := &extentCollector{
+		extent: extent{codes: binning.Nothing()}, node: n, histogram: h,
+		column: slices.Index(needs.Fields, n.source.field), keep: keep && h.spec.Ranks > 0,
+	}
+	for a := range n.ancestors() {
+		if f, ok := a.aggregation.(*filters); ok && h.spec.Parent && a.shape == oneBucket {
+			s.mask = append(s.mask, slices.Index(needs.Filters, f.queries[0]))
+		}
+	}
+	return s
 }
 
 func (all extentCollectors) needed() bool {
@@ -116,7 +129,11 @@ func (s *extentCollector) add(block *Block) error {
 	}
 	column, domain := &block.Columns[s.column], s.node.source.domain
 	for row := range block.Rows {
-		from, to, weight := column.offset(row), column.offset(row+1), block.documents(row)
+		if !s.mask.passes(block, row) {
+			continue
+		}
+		from, to := column.offset(row), column.offset(row+1)
+		weight := block.documents(row)
 		if from == to {
 			s.absent += weight
 		}
@@ -135,7 +152,8 @@ func (s *extentCollector) add(block *Block) error {
 	}
 	const mostKept = 1 << 24
 	if len(s.kept) > mostKept {
-		return illegal("[quantile] bins in %s would sort more than %d values in the proxy", s.node.describe(), mostKept).unless(ErrNeedsCluster)
+		return illegal("[quantile] bins in %s would sort more than %d values in the proxy",
+			s.node.describe(), mostKept).unless(ErrNeedsCluster)
 	}
 	return nil
 }
@@ -162,7 +180,8 @@ func (s *extentCollector) ranked(ranks []int64) ([]int64, error) {
 	codes := make([]int64, 0, len(ranks))
 	var passed int64
 	for _, v := range s.kept {
-		for passed += v.weight; len(codes) < len(ranks) && ranks[len(codes)] < passed; {
+		passed += v.weight
+		for len(codes) < len(ranks) && ranks[len(codes)] < passed {
 			codes = append(codes, v.code)
 		}
 	}
@@ -170,7 +189,7 @@ func (s *extentCollector) ranked(ranks []int64) ([]int64, error) {
 	return codes, nil
 }
 
-// agree reports whether the other extentCollectors would have chosen the same binnings.
+// agree reports whether the other collectors would have chosen the same binnings.
 func (all extentCollectors) agree(other extentCollectors) bool {
 	return slices.EqualFunc(all, other, func(a, b *extentCollector) bool {
 		if a.histogram.spec.Ranks > 0 {

@@ -91,7 +91,8 @@ func (r *Request) CollectTable(ctx context.Context, t *Table) (string, error) {
 }
 
 func (t *Table) findExtent(s *extentCollector) error {
-	if s.column != 0 || !t.sorted || t.block.weighted() && s.keep {
+	isFirstColumn := s.column == 0 && t.sorted && len(s.mask) == 0
+	if !isFirstColumn || t.block.weighted() && s.keep {
 		return errors.Join(s.add(&t.block), s.settle(s.ranked))
 	}
 	column, domain := &t.block.Columns[0], s.node.source.domain

@@ -17,12 +17,14 @@ import (
 type Cluster struct {
 	// Survey looks at the data, to find edges. It may be called many times, and concurrently.
 	Survey func(ctx context.Context, aggs string) (string, error)
-	// Count is called once, last. Its answer may hold other aggregations too.
+	// Count is called last. Its answer may hold other aggregations too. It is called again only if
+	// a date_histogram turns out to need another form, and then the last answer is the one used.
 	Count func(ctx context.Context, aggs string) (string, error)
 	// Values, unless nil, fetches one field of all the documents. It is the last resort for
 	// the edges of quantiles.
 	Values func(field string) Scan
-	// CanScan says that the caller can act on ErrNeedsValues, which is then also the answer where a scan would be faster.
+	// CanScan says that the caller can act on ErrNeedsValues, which is then also the answer where
+	// a scan would be faster.
 	CanScan bool
 	// Snapshot says that all calls see the same documents.
 	Snapshot bool
@@ -31,11 +33,16 @@ type Cluster struct {
 // helperPrefix starts the names of aggregations that are added to the client's.
 const helperPrefix = "histoproxy:"
 
+// errOtherForm means that a histogram has given up the form in which it was asked for.
+var errOtherForm = errors.New("a histogram must be asked for in another form")
+
 // delegation is one attempt to answer a request from a cluster's counts.
 type delegation struct {
-	ctx       context.Context //nolint:containedctx // It lives for one call.
-	cluster   Cluster
-	typedKeys bool
+	ctx     context.Context //nolint:containedctx // It lives for one call.
+	request *Request
+	cluster Cluster
+	// all holds the histograms that are finished here, parents first, and pushdowns the same by node.
+	all       []*pushdown
 	pushdowns map[*node]*pushdown
 }
 
@@ -43,45 +50,111 @@ type delegation struct {
 // Unless the cluster is a Snapshot, it checks that the data did not change in a way that
 // matters between its calls, and fails with ErrNeedsSnapshot if it did or cannot tell.
 func (r *Request) Delegate(ctx context.Context, cluster Cluster) (string, error) {
-	const sideBySide = 4
-	d := &delegation{ctx: ctx, cluster: cluster, typedKeys: r.options.TypedKeys, pushdowns: map[*node]*pushdown{}}
-	var all []*pushdown
+	if err := r.begin(ctx); err != nil {
+		return "", err
+	}
+	d := &delegation{ctx: ctx, request: r, cluster: cluster, pushdowns: map[*node]*pushdown{}}
 	for n := range r.root.all() {
 		if h, ok := n.aggregation.(*histogram); ok && !h.leftToCluster {
-			d.pushdowns[n] = &pushdown{delegation: d, node: n, histogram: h, name: helperPrefix + integer(int64(len(all)))}
-			all = append(all, d.pushdowns[n])
+			p := &pushdown{delegation: d, node: n, histogram: h, name: helperPrefix + integer(int64(len(d.all)))}
+			d.pushdowns[n] = p
+			d.all = append(d.all, p)
 		}
 	}
-	var group errgroup.Group
-	group.SetLimit(sideBySide)
-	for _, p := range all {
-		group.Go(panics.Contain(p.prepare))
-	}
-	if err := group.Wait(); err != nil {
+	if err := d.each((*pushdown).settle); err != nil {
 		return "", err
 	}
 
-	aggs := d.children(r.root)
-	for _, p := range all {
-		aggs = append(aggs, p.recheck()...)
-	}
-	text, err := cluster.Count(ctx, aggs.String())
-	if limit, ok := errors.AsType[*Error](err); ok && limit.Type == TooManyBuckets && slices.ContainsFunc(all, (*pushdown).listsEmptyBuckets) {
-		return "", limit.unless(ErrNeedsValues)
-	} else if err != nil {
-		return "", err
-	}
-	members := rawjson.Members(text)
-	for _, p := range all {
-		if !p.stillHolds(members) {
-			return "", ErrNeedsSnapshot
+	// A histogram never returns to a form that it has given up, so this ends.
+	for {
+		answer, err := d.answer()
+		dropped := d.dropThoseLeftToCluster()
+		if !dropped && !errors.Is(err, errOtherForm) {
+			return answer, err
 		}
 	}
-	top, err := d.readBucket(r.root, members)
+}
+
+// each runs a step for every histogram, some side by side.
+func (d *delegation) each(step func(*pushdown) error) error {
+	const sideBySide = 4
+	var group errgroup.Group
+	group.SetLimit(sideBySide)
+	for _, p := range d.all {
+		group.Go(panics.Contain(func() error { return step(p) }))
+	}
+	return group.Wait()
+}
+
+// dropThoseLeftToCluster reports whether any histogram has newly been left to the cluster.
+func (d *delegation) dropThoseLeftToCluster() bool {
+	before := len(d.all)
+	d.all = slices.DeleteFunc(d.all, func(p *pushdown) bool {
+		if p.histogram.leftToCluster {
+			delete(d.pushdowns, p.node)
+		}
+		return p.histogram.leftToCluster
+	})
+	return len(d.all) < before
+}
+
+// answer chooses a form for each histogram, and has the cluster count them all.
+func (d *delegation) answer() (string, error) {
+	if err := d.each((*pushdown).chooseForm); err != nil {
+		return "", err
+	}
+	for _, p := range d.all {
+		if err := p.countPieces(); err != nil {
+			return "", err
+		}
+	}
+
+	members, err := d.count()
 	if err != nil {
 		return "", err
 	}
-	return r.answer(top.children)
+	for _, p := range d.all {
+		if err := p.checkUnchanged(members); err != nil {
+			return "", err
+		}
+	}
+
+	top, err := d.readBucket(d.request.root, members)
+	if err != nil {
+		return "", err
+	}
+	return d.request.answer(top.children)
+}
+
+// count makes the last call, and returns the members of its answer.
+func (d *delegation) count() (rawjson.Object, error) {
+	aggs := d.belowMatchAll(d.children(d.request.root))
+	for _, p := range d.all {
+		aggs = append(aggs, p.recheck()...)
+	}
+
+	text, err := d.cluster.Count(d.ctx, aggs.String())
+	if limit := asTooManyBuckets(err); limit != nil {
+		if at := slices.IndexFunc(d.all, func(p *pushdown) bool { return p.merges && !p.inPieces }); at >= 0 {
+			return nil, d.all[at].askForFewer()
+		}
+		if slices.ContainsFunc(d.all, (*pushdown).listsEmptyBuckets) {
+			return nil, limit.unless(ErrNeedsValues)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	members := rawjson.Members(text)
+	return append(members, d.member(members, matchAllName)...), d.request.takeCounts(text)
+}
+
+func asTooManyBuckets(err error) *Error {
+	if limit, ok := errors.AsType[*Error](err); ok && limit.Type == TooManyBuckets {
+		return limit
+	}
+	return nil
 }
 
 // define returns an aggregation's JSON.
@@ -101,9 +174,10 @@ func (d *delegation) children(n *node) rawjson.Object {
 			continue
 		}
 		if p := d.pushdowns[c]; p != nil {
-			aggs = append(aggs, p.request()...)
+			aggs = append(aggs, p.aggregations()...)
 			continue
 		}
+
 		body, children := c.body, d.children(c)
 		if c.source != nil && c.source.inherits {
 			body = append(body.Without("field", "script", "value_type", "missing", "format"), c.source.written...)
@@ -116,8 +190,9 @@ func (d *delegation) children(n *node) rawjson.Object {
 		case *terms:
 			body, children = a.order.request(c, body, children)
 		}
+
 		kind := c.kind
-		if c.askedAsStats() {
+		if c.askedAsStats() || d.mergesAsStats(c) {
 			kind = "stats"
 		}
 		aggs = append(aggs, rawjson.Member{Name: c.name, Raw: define(kind, body, children)})
@@ -127,4 +202,8 @@ func (d *delegation) children(n *node) rawjson.Object {
 
 func existsQuery(field string) rawjson.Object {
 	return rawjson.Object{{Name: "exists", Raw: rawjson.Wrap("field", rawjson.Quote(field))}}
+}
+
+func lacksQuery(field string) string {
+	return rawjson.Wrap("bool", rawjson.Wrap("must_not", existsQuery(field).String()))
 }

@@ -7,15 +7,17 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
+	"github.com/histoproxy/histoproxy/internal/engine/calendar"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
-// scope returns the ancestors that decide which documents a survey must see, outermost first:
-// those that move to other documents and, if filtered, those that plainly narrow them.
+// scope returns the ancestors that decide which documents a look at the data must see, outermost
+// first: those that move to other documents and, if filtered, those that plainly narrow them.
 func (p *pushdown) scope(filtered bool) []*node {
 	var scope []*node
 	for a := range p.node.ancestors() {
-		if slices.Contains([]string{"nested", "reverse_nested", "global", "children", "parent"}, a.kind) || filtered && a.kind == "filter" {
+		moves := slices.Contains([]string{"nested", "reverse_nested", "global", "children", "parent"}, a.kind)
+		if moves || filtered && a.kind == "filter" {
 			scope = append(scope, a)
 		}
 	}
@@ -37,35 +39,47 @@ func (p *pushdown) outOfScope(filtered bool, answer rawjson.Object) rawjson.Obje
 	return answer
 }
 
-// survey runs aggregations over the histogram's documents.
+// ask runs aggregations over the histogram's documents.
 func (p *pushdown) ask(filtered bool, aggs rawjson.Object) (rawjson.Object, error) {
 	answer, err := p.cluster.Survey(p.ctx, p.inScope(filtered, aggs).String())
 	return p.outOfScope(filtered, rawjson.Members(answer)), err
 }
 
-// filtersExtent reports whether the extent may leave out documents that the histogram never
-// sees. Edges that depend on the data come from all that match the query.
-func (p *pushdown) filtersExtent() bool { return !p.histogram.spec.Extent }
-
-// needsSingleValues reports whether the cluster's counts of documents must also be counts of values.
-func (p *pushdown) needsSingleValues() bool {
-	return p.histogram.countValues || p.histogram.spec.Ranks > 0
-}
+// filtersExtent reports whether the extent leaves out documents that the histogram never sees.
+// Edges that depend on the data come from all that match the query, unless their scope says otherwise.
+func (p *pushdown) filtersExtent() bool { return !p.histogram.spec.Extent || p.histogram.spec.Parent }
 
 // extremes returns min and max, which a cluster reads off its index when no query narrows them.
 func (p *pushdown) extremes() rawjson.Object {
 	values := p.node.source.values()
-	return rawjson.Object{}.With(p.name+":min", define("min", values, nil)).With(p.name+":max", define("max", values, nil))
+	return rawjson.Object{
+		{Name: p.name + ":min", Raw: define("min", values, nil)},
+		{Name: p.name + ":max", Raw: define("max", values, nil)},
+	}
+}
+
+// exactExtremes returns the least and the greatest term. Only terms gives every digit of a long.
+func (p *pushdown) exactExtremes() rawjson.Object {
+	return rawjson.Object{
+		{Name: p.name + ":least", Raw: p.defineTerms(1, "asc")},
+		{Name: p.name + ":greatest", Raw: p.defineTerms(1, "desc")},
+	}
 }
 
 func (p *pushdown) extentRequest() rawjson.Object {
 	s, aggs := p.node.source, p.extremes()
+	if p.exactEnds {
+		aggs = append(aggs, p.exactExtremes()...)
+	}
 	if s.missing != nil && p.histogram.spec.Extent {
 		aggs = aggs.With(p.name+":absent", define("missing", s.values(), nil))
 	}
-	if p.needsSingleValues() {
-		// Each document has one _seq_no, whatever its _doc_count.
-		counts := rawjson.Object{}.With("values", define("value_count", s.values(), nil)).With("documents", `{"value_count":{"field":"_seq_no"}}`)
+	if p.histogram.needsSingleValues() {
+		counts := rawjson.Object{
+			{Name: "values", Raw: define("value_count", s.values(), nil)},
+			// Each document has one _seq_no, whatever its _doc_count.
+			{Name: "documents", Raw: `{"value_count":{"field":"_seq_no"}}`},
+		}
 		aggs = aggs.With(p.name+":valued", define("filter", existsQuery(s.field), counts))
 	}
 	return aggs
@@ -73,63 +87,78 @@ func (p *pushdown) extentRequest() rawjson.Object {
 
 // readExtremes returns codes that span the values, and a little more where a double is too coarse.
 func (p *pushdown) readExtremes(answer rawjson.Object) binning.Span {
-	d := p.domain()
-	low, high := p.member(answer, p.name+":min").Get("value"), p.member(answer, p.name+":max").Get("value")
+	least := p.member(answer, p.name+":least").Get("buckets").Get("0.key")
+	greatest := p.member(answer, p.name+":greatest").Get("buckets").Get("0.key")
+	if least.Exists() {
+		return binning.Span{First: p.codeOf(least), Last: p.codeOf(greatest)}
+	}
+
+	low := p.member(answer, p.name+":min").Get("value")
+	high := p.member(answer, p.name+":max").Get("value")
 	if low.Type == gjson.Null {
 		return binning.Nothing()
 	}
+	d := p.domain()
 	codes := binning.Span{First: d.Code(low.Float()), Last: d.Code(high.Float())}
 	if p.beyondDoubles(codes) {
-		return binning.Span{First: d.Code(math.Nextafter(low.Float(), math.Inf(-1))), Last: d.Code(math.Nextafter(high.Float(), math.Inf(1)))}
+		codes.First = d.Code(math.Nextafter(low.Float(), math.Inf(-1)))
+		codes.Last = d.Code(math.Nextafter(high.Float(), math.Inf(1)))
 	}
 	return codes
 }
 
 // readExtent also reports whether no document has several values, if that was asked.
-func (p *pushdown) readExtent(answer rawjson.Object) (c extent, single bool) {
+func (p *pushdown) readExtent(answer rawjson.Object) (e extent, single bool) {
 	valued := p.member(answer, p.name+":valued")
-	c = extent{p.readExtremes(answer), valued.Get("doc_count").Int(), p.member(answer, p.name+":absent").Get("doc_count").Int()}
-	return c, p.member(valued, "values").Get("value").Int() == p.member(valued, "documents").Get("value").Int()
+	e = extent{
+		codes:  p.readExtremes(answer),
+		values: valued.Get("doc_count").Int(),
+		absent: p.member(answer, p.name+":absent").Get("doc_count").Int(),
+	}
+	return e, p.member(valued, "values").Get("value").Int() == p.member(valued, "documents").Get("value").Int()
 }
 
+// findExtent asks for the extent of the values, unless it is known.
 func (p *pushdown) findExtent() error {
-	h := p.histogram
-	if h.spec.Ranks > 0 && !p.cluster.Snapshot {
-		return ErrNeedsSnapshot
+	if p.hasExtent {
+		return nil
 	}
 	answer, err := p.ask(p.filtersExtent(), p.extentRequest())
 	if err != nil {
 		return err
 	}
+
 	var single bool
-	if p.extent, single = p.readExtent(answer); !single && !h.countValues && p.cluster.Values != nil && len(p.scope(false)) == 0 {
-		p.fetched = &extentCollector{extent: extent{codes: binning.Nothing()}, node: p.node, histogram: h, keep: true}
-		err := p.cluster.Values(p.node.source.field)(p.fetched.add)
-		p.extent = p.fetched.extent
-		return err
+	p.extent, single = p.readExtent(answer)
+	if single && !p.exactEnds && !p.extent.codes.Empty() && p.beyondDoubles(p.extent.codes) {
+		p.exactEnds = true
+		return p.findExtent()
 	}
-	if !single {
+	p.hasExtent = true
+	if single {
+		return nil
+	}
+
+	h := p.histogram
+	if h.countValues || p.cluster.Values == nil || len(p.scope(p.filtersExtent())) > 0 {
 		return illegal("%s on field [%s], which has several values in a document, needs the raw values",
 			h.feature, p.node.source.field).unless(ErrNeedsValues)
 	}
-	if p.extent.codes.Empty() || !p.beyondDoubles(p.extent.codes) {
-		return nil
-	}
-	if h.spec.Extent && !p.cluster.Snapshot {
-		return ErrNeedsSnapshot
-	}
-	// Only terms gives every digit of a long.
-	answer, err = p.ask(p.filtersExtent(), rawjson.Object{}.With("min", p.defineTerms(1, "asc")).With("max", p.defineTerms(1, "desc")))
-	low, high := p.member(answer, "min").Get("buckets").Get("0.key"), p.member(answer, "max").Get("buckets").Get("0.key")
-	if low.Exists() {
-		p.extent.codes = binning.Span{First: p.codeOf(low), Last: p.codeOf(high)}
-	}
+	p.fetched, err = p.fetchValues(true)
+	p.extent = p.fetched.extent
 	return err
 }
 
+// fetchValues takes the extent from the raw values, and keeps those if asked to.
+func (p *pushdown) fetchValues(keep bool) (*extentCollector, error) {
+	field := p.node.source.field
+	collector := newExtentCollector(p.node, p.histogram, Needs{Fields: []string{field}}, keep)
+	return collector, p.cluster.Values(field)(collector.add)
+}
+
 func (p *pushdown) defineTerms(size int64, direction string) string {
-	body := p.node.source.values().With("size", integer(size)).With("order", rawjson.Wrap("_key", rawjson.Quote(direction)))
-	return define("terms", body, nil)
+	order := rawjson.Wrap("_key", rawjson.Quote(direction))
+	return define("terms", p.node.source.values().With("size", integer(size)).With("order", order), nil)
 }
 
 // codeOf returns the code of a key of terms.
@@ -144,25 +173,59 @@ func (p *pushdown) codeOf(key gjson.Result) int64 {
 	}
 }
 
-// rechecks reports whether the count must repeat the extent. For other histograms, values
-// that came since show in guards, or as buckets that were not expected.
+// rechecks reports whether the last call must ask for the extent again. For other histograms,
+// values that came since show in guards, or as buckets that were not expected.
 func (p *pushdown) rechecks() bool {
-	return !p.cluster.Snapshot && (p.histogram.spec.Extent || p.needsSingleValues())
+	return !p.cluster.Snapshot && (p.histogram.spec.Extent || p.histogram.needsSingleValues())
 }
 
-// recheck returns top-level aggregations to send with the count.
+// recheck returns top-level aggregations to send with the last call.
 func (p *pushdown) recheck() rawjson.Object {
-	if !p.rechecks() {
+	if !p.rechecks() || p.fetched != nil {
 		return nil
 	}
-	return p.inScope(p.filtersExtent(), p.extentRequest())
+	return p.inScope(p.filtersExtent(), append(p.extentRequest(), p.ranksRequest()...))
 }
 
-// stillHolds reports whether the count saw data that gives the same binning as the extent did.
-func (p *pushdown) stillHolds(answer rawjson.Object) bool {
-	if !p.rechecks() {
-		return true
+// checkUnchanged fails unless the last call saw data that gives the binning that it was asked for.
+func (p *pushdown) checkUnchanged(answer rawjson.Object) error {
+	var unchanged bool
+	switch {
+	case !p.rechecks():
+		return nil
+	case p.fetched != nil:
+		again, err := p.fetchValues(false)
+		if err != nil {
+			return err
+		}
+		unchanged = extentCollectors{p.fetched}.agree(extentCollectors{again})
+	default:
+		answer = p.outOfScope(p.filtersExtent(), answer)
+		now, single := p.readExtent(answer)
+		unchanged = single && p.givesSameBinning(now) && p.ranksHold(answer)
 	}
-	now, single := p.readExtent(p.outOfScope(p.filtersExtent(), answer))
-	return single && (!p.histogram.spec.Extent || now.codes == p.extent.codes && (now.absent > 0) == (p.extent.absent > 0))
+
+	if !unchanged {
+		return ErrNeedsSnapshot
+	}
+	return nil
+}
+
+func (p *pushdown) givesSameBinning(now extent) bool {
+	h := p.histogram
+	chosen, isCalendar := h.calendar()
+	switch {
+	case !h.spec.Extent:
+		return true
+	case h.spec.Ranks > 0:
+		return now == p.extent
+	case !isCalendar:
+		return now.codes == p.extent.codes && (now.absent > 0) == (p.extent.absent > 0)
+	}
+
+	// The latest time moves with each new document, and the interval seldom with it.
+	data, _ := now.data(p.node, h, nil)
+	b, _ := h.build(p.node, data)
+	rebuilt, ok := b.(calendar.Binning)
+	return ok && rebuilt.Width() == chosen.Width()
 }

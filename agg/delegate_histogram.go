@@ -2,16 +2,18 @@ package agg
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"sync"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
-// pushed is a histogram that a cluster counts: by its own histogram where that is provably
-// the same, and otherwise by ranges between the stored values at which buckets begin.
+// pushdown is a histogram that a cluster counts: by one of its own where that provably has the same
+// buckets, or finer ones that can be merged, and otherwise by ranges between the stored values at
+// which buckets begin.
 type pushdown struct {
 	*delegation
 	node      *node
@@ -20,14 +22,33 @@ type pushdown struct {
 	name string
 
 	extent extent
+	// hasExtent says that the extent is known, and exactEnds that it took terms to find its ends.
+	hasExtent, exactEnds bool
 	// fetched, unless nil, holds the values that the extent was taken from.
 	fetched *extentCollector
-	// native, unless nil, is the cluster's binning that is used.
-	native *binning.Modern
-	// parts ascend. With native, they are the buckets that are known to agree, or nil if all do.
-	parts []rangePart
+	// quantiles holds the stored values that were found at some ranks.
+	quantiles []rankedCode
 	// standIn is a stored value in the missing value's bucket, unless that holds none.
 	standIn *int64
+
+	form
+	// nativeFailed says that the cluster's own date_histogram was tried, and would not do.
+	nativeFailed bool
+	// inPieces says that it has too many buckets for one call. Then pieces is its result.
+	inPieces bool
+	pieces   *result
+}
+
+// form is how a histogram is asked for.
+type form struct {
+	// native, unless nil, is the cluster's binning that is used.
+	native binning.Native
+	// merges says that several of native's buckets make one of the histogram's.
+	merges bool
+	// parts ascend. With native, they are the buckets that are known to agree, or nil if all do.
+	parts []rangePart
+	// scattered, unless nil, holds for each part all the runs of values that it stands for.
+	scattered [][]binning.Span
 }
 
 // rangePart is the values of one bucket, or a guard: values between buckets, of which there should be none.
@@ -39,15 +60,22 @@ type rangePart struct {
 
 func (p *pushdown) domain() binning.Domain { return p.node.source.domain }
 
-// prepare asks the cluster whatever must be known to write the request.
-func (p *pushdown) prepare() error {
+// isModern reports whether the histogram's arithmetic is that of a cluster's histogram.
+func (p *pushdown) isModern() bool {
+	h := p.histogram
+	return h.mode == Modern && !h.decimal && !h.tails
+}
+
+// settle asks the cluster whatever must be known to choose the binning.
+func (p *pushdown) settle() error {
 	h, s := p.histogram, p.node.source
-	plain := h.mode == Modern && !h.decimal && !h.tails
-	if !plain && s.mapping.mixesPrecisions() {
+	if !p.isModern() && s.mapping.mixesPrecisions() {
 		return illegal("%s needs exact edges, but field [%s] has the types %v in the indices searched",
 			h.feature, s.field, s.mapping.types()).unless(ErrNeedsValues)
 	}
-	if !plain || h.spec.Extent || h.countValues {
+
+	p.extent.codes = binning.Nothing()
+	if h.spec.Extent || h.countValues {
 		if err := p.findExtent(); err != nil {
 			return err
 		}
@@ -59,17 +87,42 @@ func (p *pushdown) prepare() error {
 	if err := h.settle(p.node, data); err != nil {
 		return err
 	}
+
 	if s.missing != nil {
-		index := h.clamped.Index(*s.missing)
-		if codes := binning.Codes(h.clamped, s.domain, binning.Span{First: index, Last: index}); !codes.Empty() {
-			p.standIn = new(min(max(s.domain.Code(s.missing.Float64()), codes.First), codes.Last))
-		}
+		p.standIn = p.storedInBucketOf(*s.missing)
 	}
-	if grid, ok := h.binning.(binning.Grid); ok && plain {
-		p.native = new(grid.Native())
+	return nil
+}
+
+// storedInBucketOf returns the code of a stored value in v's bucket, or nil if that holds none.
+func (p *pushdown) storedInBucketOf(v binning.Number) *int64 {
+	h, d := p.histogram, p.domain()
+	if h.dates != nil {
+		return new(v.Int64())
+	}
+	index := h.clamped.Index(v)
+	codes := binning.Codes(h.clamped, d, binning.Span{First: index, Last: index})
+	if codes.Empty() {
 		return nil
 	}
-	return p.chooseParts()
+	return new(min(max(d.Code(v.Float64()), codes.First), codes.Last))
+}
+
+// chooseForm asks the cluster whatever must be known to write the request.
+func (p *pushdown) chooseForm() error {
+	p.form = form{}
+	if grid, ok := p.histogram.binning.(binning.Grid); ok && p.isModern() {
+		p.native = grid.Native()
+		return nil
+	}
+	if p.useDateHistogram() {
+		return nil
+	}
+
+	if err := p.chooseParts(); err != nil || p.native != nil {
+		return err
+	}
+	return p.request.checkCounts(p.node, len(p.parts))
 }
 
 // counted returns the buckets of the clamped binning that the cluster must count.
@@ -92,7 +145,8 @@ func (p *pushdown) missingApart() (int64, bool) {
 
 // needsTemplate reports whether only the cluster knows what an empty bucket looks like.
 func (p *pushdown) needsTemplate() bool {
-	return p.histogram.minDocCount == 0 && slices.ContainsFunc(p.node.children, func(c *node) bool { return c.needsCluster() != "" })
+	needsCluster := func(c *node) bool { return c.needsCluster() != "" }
+	return p.histogram.minDocCount == 0 && slices.ContainsFunc(p.node.children, needsCluster)
 }
 
 // listsEmptyBuckets reports whether the cluster's answer may have far more buckets than the client's.
@@ -108,23 +162,28 @@ func (p *pushdown) repeated() bool {
 	return false
 }
 
-// request returns the aggregations that stand for the histogram.
-func (p *pushdown) request() rawjson.Object {
+// asksNative reports whether the last call holds the cluster's own histogram.
+func (p *pushdown) asksNative() bool {
+	return p.native != nil && p.pieces == nil && !p.histogram.window.Empty()
+}
+
+// aggregations returns those that stand for the histogram.
+func (p *pushdown) aggregations() rawjson.Object {
 	children := p.children(p.node)
 	var aggs rawjson.Object
-	// A filters aggregation of one, because some pipelines demand a parent with many buckets.
-	oneFilter := func(suffix, query string) {
-		aggs = aggs.With(p.name+suffix, define("filters", rawjson.Object{{Name: "filters", Raw: rawjson.Array(query)}}, children))
-	}
 	switch {
-	case p.native != nil && !p.histogram.window.Empty():
-		body := p.nativeBody(*p.native, p.histogram.window, p.standIn)
-		if h := p.histogram; h.minDocCount > 1 && p.parts == nil && !h.showsShares() {
-			body = body.With("min_doc_count", integer(h.minDocCount))
-		}
-		aggs = aggs.With(p.name, define("histogram", body, children))
+	case p.asksNative():
+		aggs = aggs.With(p.name, p.defineOwnNative(children))
+	case p.scattered != nil:
+		aggs = aggs.With(p.name, p.defineFilters(p.scattered, p.standIn, children))
 	case p.native == nil && len(p.parts) > 0:
 		aggs = aggs.With(p.name, p.defineParts(p.parts, p.standIn, children))
+	}
+
+	// A filters aggregation of one, because some pipelines demand a parent with many buckets.
+	oneFilter := func(suffix, query string) {
+		body := rawjson.Object{{Name: "filters", Raw: rawjson.Array(query)}}
+		aggs = aggs.With(p.name+suffix, define("filters", body, children))
 	}
 	if _, apart := p.missingApart(); apart {
 		oneFilter(":missing", lacksQuery(p.node.source.field))
@@ -132,11 +191,10 @@ func (p *pushdown) request() rawjson.Object {
 	if p.needsTemplate() {
 		oneFilter(":empty", `{"match_none":{}}`)
 	}
+	if p.merges {
+		aggs = aggs.With(p.name+":documents", p.defineDocuments())
+	}
 	return aggs
-}
-
-func lacksQuery(field string) string {
-	return rawjson.Wrap("bool", rawjson.Wrap("must_not", existsQuery(field).String()))
 }
 
 // valuesWith returns the members that name the values, with a stand-in for those missing.
@@ -149,66 +207,85 @@ func (p *pushdown) valuesWith(standIn *int64) rawjson.Object {
 	case s.class == booleanClass:
 		return values.With("missing", s.format.text(s.domain.Number(*standIn)))
 	case s.class == dateClass:
-		// OpenSearch would read the number through the field's own format.
-		return values.With("missing", integer(*standIn)).With("format", `"epoch_millis"`)
+		return values.With("missing", integer(*standIn))
 	}
 	return values.With("missing", double(s.domain.Float64(*standIn)))
 }
 
-// nativeBody returns a cluster's histogram of the buckets that hold documents, at least those in the window.
-func (p *pushdown) nativeBody(m binning.Modern, window binning.Span, standIn *int64) rawjson.Object {
-	body := p.valuesWith(standIn).With("interval", double(m.Interval)).With("offset", double(m.Offset)).With("min_doc_count", "1")
-	// Servers differ on whether hard bounds include the offset, so these are wide enough for both.
-	var limits rawjson.Object
-	unshifted, slack := binning.Modern{Interval: m.Interval}, math.Abs(m.Offset)
-	if low := unshifted.Key(window.First).Float64() - slack; window.First > math.MinInt64 && finite(low) {
-		limits = limits.With("min", double(low))
+// defineOwnNative returns the cluster's histogram that stands for this one.
+func (p *pushdown) defineOwnNative(children rawjson.Object) string {
+	h := p.histogram
+	window, least := h.window, int64(1)
+	switch {
+	case p.merges:
+		window = binning.Everything()
+	case p.parts == nil && !h.showsShares() && !p.isMerged(p.node):
+		least = max(least, h.minDocCount)
 	}
-	if high := unshifted.Key(window.Last).Float64() + slack; window.Last < math.MaxInt64 && finite(high) {
-		limits = limits.With("max", double(high))
-	}
-	if limits != nil {
-		body = body.With("hard_bounds", limits.String())
-	}
-	return body
+	kind, options := p.native.Aggregation(window)
+	return define(kind, append(p.valuesWith(p.standIn), options.With("min_doc_count", integer(least))...), children)
 }
 
 // read returns the histogram's unfinished result from the members of its parent's bucket.
 func (p *pushdown) read(members rawjson.Object) (*result, error) {
 	r := &result{node: p.node}
-	list := p.member(members, p.name).Get("buckets").Array()
-	if at, _ := p.position(members, p.name); p.native == nil && len(list) != len(p.parts) || p.native != nil && at < 0 && !p.histogram.window.Empty() {
-		return nil, errAbsent(p.node)
+	buckets := p.member(members, p.name).Get("buckets")
+	var err error
+	switch {
+	case p.asksNative() && !buckets.Exists():
+		err = errAbsent(p.node)
+	case p.native != nil && p.histogram.dates != nil:
+		r, err = p.readDateHistogram(members, buckets)
+	default:
+		err = p.readBuckets(r, buckets.Array())
 	}
-	add := func(index int64, members rawjson.Object) error {
-		b, err := p.readBucket(p.node, members)
-		if err == nil {
-			r.buckets = append(r.buckets, &bucket{index: index, count: b.count, children: b.children})
-		}
-		return err
+	if err != nil {
+		return nil, err
 	}
-	for i, item := range list {
-		b := rawjson.Members(item.Raw)
-		if b.Get("doc_count").Int() == 0 {
-			continue
-		}
-		index, expected := p.indexOf(i, b)
-		if !expected {
-			return nil, ErrNeedsSnapshot
-		}
-		if err := add(index, b); err != nil {
+
+	if index, apart := p.missingApart(); apart {
+		if err := p.add(r, index, p.onlyBucket(members, ":missing")); err != nil {
 			return nil, err
 		}
 	}
-	if index, apart := p.missingApart(); apart {
-		if b := p.onlyBucket(members, ":missing"); b.Get("doc_count").Int() > 0 {
-			if err := add(index, b); err != nil {
-				return nil, err
-			}
-			slices.SortFunc(r.buckets, func(a, b *bucket) int { return cmp.Compare(a.index, b.index) })
+	return r, p.setEmpty(r, members)
+}
+
+func (p *pushdown) readBuckets(r *result, list []gjson.Result) error {
+	if p.native == nil && len(list) != len(p.parts) {
+		return errAbsent(p.node)
+	}
+	for i, item := range list {
+		members := rawjson.Members(item.Raw)
+		if members.Get("doc_count").Int() == 0 {
+			continue
+		}
+		index, expected := p.indexOf(i, members)
+		if !expected {
+			return ErrNeedsSnapshot
+		}
+		if err := p.add(r, index, members); err != nil {
+			return err
 		}
 	}
-	return r, p.setEmpty(r, members)
+	return nil
+}
+
+// add adds one of the cluster's buckets, unless it is empty, to the result's bucket of that index.
+func (p *pushdown) add(r *result, index int64, members rawjson.Object) error {
+	b := &bucket{index: index, count: members.Get("doc_count").Int()}
+	if b.count == 0 {
+		return nil
+	}
+	if len(p.node.children) > 0 {
+		read, err := p.readBucket(p.node, members)
+		if err != nil {
+			return err
+		}
+		b.children = read.children
+	}
+	r.add(b)
+	return nil
 }
 
 // indexOf returns the index of the i-th bucket in the cluster's answer, and whether it may hold documents.
@@ -217,13 +294,16 @@ func (p *pushdown) indexOf(i int, bucket rawjson.Object) (int64, bool) {
 		return p.parts[i].index, !p.parts[i].guard
 	}
 	index := p.native.IndexOfKey(bucket.Get("key").Float())
-	_, agrees := slices.BinarySearchFunc(p.parts, index, func(part rangePart, index int64) int { return cmp.Compare(part.index, index) })
-	// Outside the window a bucket is dropped, which is right only if none of its values belong inside.
-	outside := func() bool {
-		codes := binning.Codes(p.native, p.domain(), binning.Span{First: index, Last: index})
-		return !p.histogram.window.Holds(index) && codes.Intersect(p.windowCodes()).Empty()
+	_, agrees := slices.BinarySearchFunc(p.parts, index, func(part rangePart, index int64) int {
+		return cmp.Compare(part.index, index)
+	})
+	if p.parts == nil || agrees {
+		return index, true
 	}
-	return index, p.parts == nil || agrees || outside()
+
+	// Outside the window a bucket is dropped, which is right only if none of its values belong inside.
+	codes := binning.Codes(p.native, p.domain(), binning.Span{First: index, Last: index})
+	return index, !p.histogram.window.Holds(index) && codes.Intersect(p.windowCodes()).Empty()
 }
 
 func (p *pushdown) onlyBucket(members rawjson.Object, suffix string) rawjson.Object {
@@ -236,12 +316,7 @@ func (p *pushdown) setEmpty(r *result, members rawjson.Object) error {
 		r.empty = func() []*result { return children().results(noOwner) }
 		return nil
 	}
-	// Finishing changes results in place, so each empty bucket needs its own.
-	template := p.onlyBucket(members, ":empty")
-	r.empty = func() []*result {
-		b, _ := p.readBucket(p.node, template)
-		return b.children
-	}
-	_, err := p.readBucket(p.node, template)
+	template, err := p.readBucket(p.node, p.onlyBucket(members, ":empty"))
+	r.empty = func() []*result { return template.children }
 	return err
 }

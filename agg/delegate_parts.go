@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -16,7 +17,7 @@ const (
 	// a search first finds those that hold something. A cluster lists even empty ranges, so the
 	// bar is lower where they are repeated for each bucket of a parent.
 	denseBuckets, denseRepeatedBuckets = 8192, 200
-	// rangesPerSearch keeps a survey well within a cluster's default limit on buckets.
+	// rangesPerSearch keeps a search well within a cluster's default limit on buckets.
 	rangesPerSearch = 16_384
 	// queriesWorthAScan is how many filters cost a cluster as much, for each document, as fetching it.
 	queriesWorthAScan = 512
@@ -27,38 +28,57 @@ const (
 // chooseParts finds the buckets that may hold documents, and how the cluster is to count them.
 func (p *pushdown) chooseParts() error {
 	h := p.histogram
-	buckets, err := p.candidates()
+	if h.spec.Fixed && !h.spec.Cyclic && !p.hasExtent {
+		p.extent.codes = p.domain().Codes() // The buckets are known without a look at the data.
+	} else if err := p.findExtent(); err != nil {
+		return err
+	}
+	b, isCalendar := h.calendar()
+	if isCalendar && !b.Ascends(p.extent.codes) {
+		return p.scatterParts(b)
+	}
+
+	buckets, err := p.countedBuckets()
 	if err != nil {
 		return err
 	}
-	if p.standIn != nil {
-		buckets = append(buckets, p.bucketsOf(binning.Span{First: *p.standIn, Last: *p.standIn})...)
-	}
-	if h.tails {
-		all := p.domain().Codes()
-		for _, end := range []int64{all.First, all.Last} {
-			if !h.window.Holds(h.clamped.Index(p.domain().Number(end))) {
-				buckets = append(buckets, p.bucketsOf(binning.Span{First: end, Last: end})...)
-			}
-		}
-	}
-	buckets = slices.DeleteFunc(sortedParts(buckets), func(part rangePart) bool { return !p.counted().Holds(part.index) })
-
-	if grid, ok := h.binning.(binning.Grid); ok && !h.tails && len(buckets) > 0 && p.agrees(grid.Native(), buckets) {
-		p.native, p.parts = new(grid.Native()), buckets
+	if grid, ok := h.binning.(binning.Grid); ok && !isCalendar && p.agrees(grid.Native(), buckets) {
+		p.native, p.parts = grid.Native(), buckets
 		return nil
 	}
 	if p.cluster.CanScan && len(buckets) > queriesWorthAScan && !p.fitDoubles(buckets, p.standIn) {
 		return illegal("%s would take %d queries", p.node.describe(), len(buckets)).unless(ErrNeedsValues)
 	}
+
 	// Even a snapshot gets guards where it can, since a query with "now" moves over it.
-	if p.parts = withGuards(buckets, p.windowCodes()); len(p.parts)-len(buckets) <= denseBuckets {
+	p.parts = withGuards(buckets, p.windowCodes())
+	if len(p.parts)-len(buckets) <= denseBuckets {
 		return nil
 	}
-	if p.parts = buckets; !p.cluster.Snapshot {
+	p.parts = buckets
+	if !p.cluster.Snapshot {
 		return ErrNeedsSnapshot
 	}
 	return nil
+}
+
+// countedBuckets returns those that may hold documents, the missing value's and the tails among them.
+func (p *pushdown) countedBuckets() ([]rangePart, error) {
+	h, d := p.histogram, p.domain()
+	buckets, err := p.candidates()
+	if err != nil {
+		return nil, err
+	}
+	if p.standIn != nil {
+		buckets = append(buckets, p.bucketsOf(binning.Span{First: *p.standIn, Last: *p.standIn})...)
+	}
+	for _, end := range []int64{d.Codes().First, d.Codes().Last} {
+		if h.tails && !h.window.Holds(h.clamped.Index(d.Number(end))) {
+			buckets = append(buckets, p.bucketsOf(binning.Span{First: end, Last: end})...)
+		}
+	}
+	uncounted := func(part rangePart) bool { return !p.counted().Holds(part.index) }
+	return slices.DeleteFunc(sortedParts(buckets), uncounted), nil
 }
 
 func sortedParts(parts []rangePart) []rangePart {
@@ -74,14 +94,16 @@ func (p *pushdown) windowCodes() binning.Span {
 	return binning.Codes(p.histogram.clamped, p.domain(), p.histogram.window)
 }
 
-// withGuards fills what the buckets leave of the codes, to notice values that came after the extent.
+// withGuards fills what the buckets leave of the codes, to notice values that came after the extent was found.
 func withGuards(buckets []rangePart, codes binning.Span) []rangePart {
 	var parts []rangePart
 	for _, b := range buckets {
 		if !codes.Empty() && codes.First < b.codes.First {
-			parts = append(parts, rangePart{codes: binning.Span{First: codes.First, Last: min(b.codes.First-1, codes.Last)}, guard: true})
+			before := binning.Span{First: codes.First, Last: min(b.codes.First-1, codes.Last)}
+			parts = append(parts, rangePart{codes: before, guard: true})
 		}
-		if parts = append(parts, b); b.codes.Last >= codes.Last {
+		parts = append(parts, b)
+		if b.codes.Last >= codes.Last {
 			codes = binning.Nothing()
 		} else {
 			codes.First = max(codes.First, b.codes.Last+1)
@@ -104,7 +126,8 @@ func (p *pushdown) bucketsOf(codes binning.Span) []rangePart {
 	for {
 		index := b.Index(d.Number(first))
 		last := binning.Last(b, d, index)
-		if parts = append(parts, rangePart{codes: binning.Span{First: first, Last: last}, index: index}); last >= codes.Last {
+		parts = append(parts, rangePart{codes: binning.Span{First: first, Last: last}, index: index})
+		if last >= codes.Last {
 			return parts
 		}
 		first = last + 1
@@ -113,18 +136,17 @@ func (p *pushdown) bucketsOf(codes binning.Span) []rangePart {
 
 // agrees reports whether the cluster's binning puts the same values in these buckets. Values
 // that it puts in any other bucket are noticed in the answer, and so may differ.
-func (p *pushdown) agrees(native binning.Modern, buckets []rangePart) bool {
-	if !(native.Interval > 0) {
+func (p *pushdown) agrees(native binning.Native, buckets []rangePart) bool {
+	if p.histogram.tails || len(buckets) == 0 || !(native.Width() > 0) {
 		return false
 	}
-	d := p.domain()
+	hasBounds, present := p.histogram.hard != bounds{}, p.extent.codes
 	return !slices.ContainsFunc(buckets, func(b rangePart) bool {
-		theirs, present := binning.Codes(native, d, binning.Span{First: b.index, Last: b.index}), p.extent.codes
-		if p.standIn != nil && b.codes.Holds(*p.standIn) && !theirs.Holds(*p.standIn) {
-			return true
-		}
-		return theirs.Intersect(b.codes) != theirs || theirs.Intersect(present) != b.codes.Intersect(present) ||
-			theirs != b.codes && p.histogram.hard != bounds{}
+		theirs := binning.Codes(native, p.domain(), binning.Span{First: b.index, Last: b.index})
+		movesStandIn := p.standIn != nil && b.codes.Holds(*p.standIn) && !theirs.Holds(*p.standIn)
+		takesMore := theirs.Intersect(b.codes) != theirs
+		takesFewer := theirs.Intersect(present) != b.codes.Intersect(present) || theirs != b.codes && hasBounds
+		return movesStandIn || takesMore || takesFewer
 	})
 }
 
@@ -135,18 +157,26 @@ func (p *pushdown) candidates() ([]rangePart, error) {
 	if codes.Empty() {
 		return nil, nil
 	}
-	size := min(codes.Len(), binning.Span{First: h.clamped.Index(d.Number(codes.First)), Last: h.clamped.Index(d.Number(codes.Last))}.Len())
-	grid, isGrid := h.binning.(binning.Grid)
+
+	indexes := binning.Span{First: h.clamped.Index(d.Number(codes.First)), Last: h.clamped.Index(d.Number(codes.Last))}
+	size := min(codes.Len(), binning.Count(h.binning, indexes))
 	limit := int64(p.node.options.MaxBuckets)
+	listsAll := h.minDocCount == 0 && p.node.parent.kind == "" && codes == p.extent.codes
+	grid, isGrid := h.binning.(binning.Grid)
 	switch {
 	case size <= denseRepeatedBuckets || size <= denseBuckets && !p.repeated():
 		return p.bucketsOf(codes), nil
 	case !isGrid:
 		return p.nonEmpty(p.bucketsOf(codes))
-	case size > limit && h.minDocCount == 0 && p.node.parent.kind == "" && codes == p.extent.codes:
+	case size > limit && listsAll:
 		return nil, tooManyBuckets(limit, size)
 	}
-	found, err := p.discover(grid.Native(), codes)
+
+	native := grid.Native()
+	if b, ok := h.calendar(); ok {
+		native = binning.Modern{Interval: math.Ceil(b.Width())} // It rests on no zone's rules.
+	}
+	found, err := p.discover(native, codes)
 	if err != nil {
 		return nil, err
 	}
@@ -154,14 +184,15 @@ func (p *pushdown) candidates() ([]rangePart, error) {
 	for _, span := range found {
 		buckets = append(buckets, p.bucketsOf(span.Intersect(codes))...)
 	}
-	if buckets = sortedParts(buckets); len(buckets) > denseBuckets && len(buckets) > len(found) {
+	buckets = sortedParts(buckets)
+	if len(buckets) > denseBuckets && len(buckets) > len(found) {
 		return p.nonEmpty(buckets)
 	}
 	return buckets, nil
 }
 
 // discover returns narrow spans of codes that together hold all the values within codes.
-func (p *pushdown) discover(native binning.Modern, codes binning.Span) ([]binning.Span, error) {
+func (p *pushdown) discover(native binning.Native, codes binning.Span) ([]binning.Span, error) {
 	d := p.domain()
 	buckets := binning.Span{First: native.Index(d.Number(codes.First)), Last: native.Index(d.Number(codes.Last))}
 	if !native.Key(buckets.First).Finite() || !native.Key(buckets.Last).Finite() {
@@ -169,10 +200,13 @@ func (p *pushdown) discover(native binning.Modern, codes binning.Span) ([]binnin
 		return p.distinctValues()
 	}
 	const widestULP = 2048
-	if p.beyondDoubles(codes) && native.Interval <= widestULP {
+	if p.beyondDoubles(codes) && native.Width() <= widestULP {
 		return p.distinctValues()
 	}
-	answer, err := p.ask(true, rawjson.Object{{Name: "found", Raw: define("histogram", p.nativeBody(native, buckets, nil), nil)}})
+
+	kind, options := native.Aggregation(buckets)
+	body := append(p.node.source.values(), options.With("min_doc_count", "1")...)
+	answer, err := p.ask(true, rawjson.Object{{Name: "found", Raw: define(kind, body, nil)}})
 	var found []binning.Span
 	for _, b := range p.member(answer, "found").Get("buckets").Array() {
 		// Buckets that share a key are merged, so take in the neighbours that might.
@@ -203,12 +237,12 @@ func (p *pushdown) distinctValues() ([]binning.Span, error) {
 	return found, err
 }
 
-// nonEmpty returns those of the parts that hold documents.
+// nonEmpty returns those of the parts that hold documents, or the stand-in for the missing value.
 func (p *pushdown) nonEmpty(parts []rangePart) ([]rangePart, error) {
 	buckets, err := p.countParts(true, parts, nil)
 	var kept []rangePart
 	for i, b := range buckets {
-		if b.Get("doc_count").Int() > 0 {
+		if b.Get("doc_count").Int() > 0 || p.standIn != nil && parts[i].codes.Holds(*p.standIn) {
 			kept = append(kept, parts[i])
 		}
 	}
@@ -253,7 +287,8 @@ func (p *pushdown) bounds(part rangePart) (from, to float64) {
 // fitDoubles reports whether a range aggregation can count the parts. It takes its bounds
 // as doubles, and OpenSearch misreads an unsigned_long in one.
 func (p *pushdown) fitDoubles(parts []rangePart, standIn *int64) bool {
-	if p.domain() == binning.Unsigned || standIn != nil && p.beyondDoubles(binning.Span{First: *standIn, Last: *standIn}) {
+	roundsStandIn := standIn != nil && p.beyondDoubles(binning.Span{First: *standIn, Last: *standIn})
+	if p.domain() == binning.Unsigned || roundsStandIn {
 		return false
 	}
 	rounded := func(edge float64) bool { return finite(edge) && math.Abs(edge) >= exactDouble }
@@ -265,20 +300,71 @@ func (p *pushdown) fitDoubles(parts []rangePart, standIn *int64) bool {
 
 // defineParts returns an aggregation with a bucket for each part, in order.
 func (p *pushdown) defineParts(parts []rangePart, standIn *int64, children rawjson.Object) string {
-	d, list := p.domain(), make([]string, len(parts))
-	if p.fitDoubles(parts, standIn) {
+	if !p.fitDoubles(parts, standIn) {
+		runs := make([][]binning.Span, len(parts))
 		for i, part := range parts {
-			list[i] = rangeBounds(p.bounds(part))
+			runs[i] = []binning.Span{part.codes}
 		}
-		return define("range", p.valuesWith(standIn).With("ranges", rawjson.Array(list...)), p.withoutShortcut(children))
+		return p.defineFilters(runs, standIn, children)
 	}
-	field := p.node.source.field
+
+	list := make([]string, len(parts))
 	for i, part := range parts {
-		limits := rawjson.Object{}.With("gte", d.Number(part.codes.First).String()).With("lte", d.Number(part.codes.Last).String())
-		list[i] = rawjson.Wrap("range", rawjson.Wrap(field, limits.String()))
-		if standIn != nil && part.codes.Holds(*standIn) {
-			list[i] = rawjson.Wrap("bool", rawjson.Wrap("should", rawjson.Array(list[i], lacksQuery(field))))
+		list[i] = rangeBounds(p.bounds(part))
+	}
+	return define("range", p.valuesWith(standIn).With("ranges", rawjson.Array(list...)), p.withoutShortcut(children))
+}
+
+// defineFilters returns an aggregation with a bucket for each list of runs, in order.
+func (p *pushdown) defineFilters(buckets [][]binning.Span, standIn *int64, children rawjson.Object) string {
+	list := make([]string, len(buckets))
+	for i, runs := range buckets {
+		var queries []string
+		for _, codes := range runs {
+			queries = append(queries, p.rangeQuery(codes))
+			if standIn != nil && codes.Holds(*standIn) {
+				queries = append(queries, lacksQuery(p.node.source.field))
+			}
+		}
+
+		list[i] = queries[0]
+		if len(queries) > 1 {
+			list[i] = rawjson.Wrap("bool", rawjson.Wrap("should", rawjson.Array(queries...)))
 		}
 	}
 	return define("filters", rawjson.Object{{Name: "filters", Raw: rawjson.Array(list...)}}, children)
+}
+
+// rangeQuery returns a query for the documents that have a value among the codes.
+func (p *pushdown) rangeQuery(codes binning.Span) string {
+	s, d := p.node.source, p.domain()
+	query := func(limits rawjson.Object) string {
+		return rawjson.Wrap("range", rawjson.Wrap(s.field, limits.String()))
+	}
+	if s.class != dateClass {
+		limits := rawjson.Object{}.With("gte", d.Number(codes.First).String())
+		return query(limits.With("lte", d.Number(codes.Last).String()))
+	}
+
+	// A server refuses a bound that the field's type cannot hold.
+	held := d.Codes()
+	if s.mapping.Type == "date_nanos" {
+		held = binning.Span{First: 0, Last: math.MaxInt64 / int64(time.Millisecond)}
+	}
+	codes = codes.Intersect(held)
+	switch {
+	case codes.Empty():
+		return `{"match_none":{}}`
+	case codes == held:
+		return existsQuery(s.field).String()
+	}
+
+	limits := rawjson.Object{}.With("format", `"epoch_millis"`)
+	if codes.First > held.First {
+		limits = limits.With("gte", integer(codes.First))
+	}
+	if codes.Last < held.Last {
+		limits = limits.With("lt", integer(codes.Last+1)) // The last millisecond has nanoseconds.
+	}
+	return query(limits)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -20,12 +21,43 @@ func (n *node) askedAsStats() bool {
 	}
 	for a := n.parent; a != nil; a = a.parent {
 		h, isHistogram := a.aggregation.(*histogram)
-		if a.body.Has("order") && (a.aggregation == nil || isHistogram && h.leftToCluster) ||
-			slices.ContainsFunc(a.children, func(c *node) bool { return c.isPipeline() && c.aggregation == nil }) {
+		orderedByCluster := a.body.Has("order") && (a.aggregation == nil || isHistogram && h.leftToCluster)
+		if orderedByCluster || slices.ContainsFunc(a.children, (*node).isClusterPipeline) {
 			return false
 		}
 	}
 	return true
+}
+
+func (n *node) isClusterPipeline() bool { return n.isPipeline() && n.aggregation == nil }
+
+// matchAllName is that of the filter which belowMatchAll adds.
+const matchAllName = helperPrefix + "all"
+
+func matchAll() rawjson.Object { return rawjson.Object{{Name: "match_all", Raw: "{}"}} }
+
+// belowMatchAll moves some top-level aggregations below a filter of match_all. OpenSearch 3.5 fails
+// on a top-level date_histogram with a metric, under a range on its field, once a segment is large.
+func (d *delegation) belowMatchAll(aggs rawjson.Object) rawjson.Object {
+	var names []string
+	for _, n := range d.request.root.children {
+		// A pipeline stays beside the sibling that it reads.
+		read := n.origin()
+		if read.kind != dsl.DateHistogram || !read.source.mapping.OpenSearch || len(read.children) == 0 {
+			continue
+		}
+		if p := d.pushdowns[n]; p != nil {
+			names = append(names, p.name)
+		} else {
+			names = append(names, n.name)
+		}
+	}
+
+	moved := slices.DeleteFunc(slices.Clone(aggs), func(m rawjson.Member) bool { return !slices.Contains(names, m.Name) })
+	if len(moved) == 0 {
+		return aggs
+	}
+	return aggs.Without(names...).With(matchAllName, define("filter", matchAll(), moved))
 }
 
 // withoutShortcut returns the children for a range aggregation. OpenSearch 2.19 counts one that
@@ -59,22 +91,14 @@ func (o order) request(n *node, body, children rawjson.Object) (newBody, newChil
 		}
 		target, err := c.path.target(n)
 		if err == nil && target.askedAsStats() {
-			c.path.text, changed = c.path.withKey("min"), true
+			c.path.text = c.path.withKey("min")
+			changed = true
 		}
 		if err == nil && c.descending && target.canBeNaN(c.path.steps[len(c.path.steps)-1].key) {
-			// The maximum of an unmapped field is 1 in a bucket with a document, and -Inf in one without.
 			name := helperPrefix + "valued" + integer(int64(i))
-			helper, path := `{"max":{"field":"`+unmappedField+`","missing":1}}`, name
-			wrap := func(kind string, body rawjson.Object) {
-				helper, path = define(kind, body, rawjson.Object{{Name: name, Raw: helper}}), name+">"+path
-			}
-			if !target.source.written.Has("missing") {
-				wrap("filter", existsQuery(target.source.field))
-			}
-			for a := target.parent; a != n; a = a.parent {
-				wrap(a.kind, a.body)
-			}
-			children, list = children.With(name, helper), append(list, rawjson.Wrap(path, direction))
+			helper, path := target.defineValued(n, name)
+			children = children.With(name, helper)
+			list = append(list, rawjson.Wrap(path, direction))
 		}
 		list = append(list, rawjson.Wrap(c.path.text, direction))
 	}
@@ -84,8 +108,29 @@ func (o order) request(n *node, body, children rawjson.Object) (newBody, newChil
 	return body, children
 }
 
+// defineValued returns an aggregation to put below top, and the path to its number, which is
+// greater where the metric n has values than where it has none.
+func (n *node) defineValued(top *node, name string) (definition, path string) {
+	// The maximum of an unmapped field is 1 in a bucket with a document, and -Inf in one without.
+	definition, path = `{"max":{"field":"`+unmappedField+`","missing":1}}`, name
+	wrap := func(kind string, body rawjson.Object) {
+		definition = define(kind, body, rawjson.Object{{Name: name, Raw: definition}})
+		path = name + ">" + path
+	}
+
+	if !n.source.written.Has("missing") {
+		wrap("filter", existsQuery(n.source.field))
+	}
+	for a := n.parent; a != top; a = a.parent {
+		wrap(a.kind, a.body)
+	}
+	return definition, path
+}
+
 // canBeNaN reports whether a metric of a plain field is NaN when there are no values.
 func (n *node) canBeNaN(key string) bool {
-	return n.source != nil && n.source.field != "" && !n.source.written.Has("script") && n.shape != oneBucket &&
-		!slices.Contains([]string{"min", "max", "sum", "count", "value_count", "cardinality", "sum_of_squares"}, cmp.Or(strings.TrimPrefix(key, "value"), n.kind))
+	readsField := n.source != nil && n.source.field != "" && !n.source.written.Has("script")
+	neverNaN := []string{"min", "max", "sum", "count", "value_count", "cardinality", "sum_of_squares"}
+	number := cmp.Or(strings.TrimPrefix(key, "value"), n.kind)
+	return readsField && n.shape != oneBucket && !slices.Contains(neverNaN, number)
 }

@@ -16,7 +16,7 @@ import (
 func (d *delegation) position(members rawjson.Object, name string) (at int, prefix string) {
 	for i, m := range slices.Backward(members) {
 		have := m.Name
-		if d.typedKeys {
+		if d.request.options.TypedKeys {
 			prefix, have, _ = strings.Cut(m.Name, "#")
 		}
 		if have == name {
@@ -64,8 +64,10 @@ func (d *delegation) readBucket(n *node, members rawjson.Object) (*bucket, error
 			b.head = append(b.head, m)
 		}
 	}
+
 	key := b.head.Get("key")
-	if b.label = cmp.Or(b.head.Get("key_as_string").Str, key.Str, key.Raw); key.Type == gjson.Number {
+	b.label = cmp.Or(b.head.Get("key_as_string").Str, key.Str, key.Raw)
+	if key.Type == gjson.Number {
 		b.key, b.index = key.Float(), key.Int()
 	}
 	return b, nil
@@ -76,22 +78,16 @@ func errAbsent(n *node) error { return errors.New("the backend's answer lacks " 
 func (d *delegation) readResult(n *node, prefix string, members rawjson.Object) (*result, error) {
 	r := &result{node: n, prefix: prefix}
 	list := members.Get("buckets")
+	isMetric := n.shape == oneValue || n.shape == manyValues
 	var err error
 	switch {
 	case n.shape == oneBucket || len(n.children) > 0 && !list.Exists():
 		r.only, err = d.readBucket(n, members)
-	case n.shape != oneValue && n.shape != manyValues && list.Exists():
+	case !isMetric && list.Exists():
 		r.head, r.layout = members.Without("buckets"), keyedLayout(list.IsObject())
-		list.ForEach(func(name, value gjson.Result) bool {
-			var b *bucket
-			if b, err = d.readBucket(n, rawjson.Members(value.Raw)); err == nil {
-				if list.IsObject() || b.label == "" && n.kind == "filters" {
-					b.label = cmp.Or(name.Str, integer(int64(len(r.buckets))))
-				}
-				r.buckets = append(r.buckets, b)
-			}
-			return err == nil
-		})
+		r.buckets, err = d.readList(n, list)
+	case d.isMerged(n):
+		r.prefix, r.stats = n.kind, readStats(members)
 	case n.askedAsStats():
 		r.prefix, r.head = n.kind, valueHead(members.Get("min").Raw)
 		if text := members.Get("min_as_string"); text.Exists() {
@@ -100,6 +96,7 @@ func (d *delegation) readResult(n *node, prefix string, members rawjson.Object) 
 	default:
 		r.head = members
 	}
+
 	if a, ok := n.aggregation.(*ranges); ok && err == nil {
 		if len(r.buckets) != len(a.list) {
 			return nil, errAbsent(n)
@@ -107,4 +104,23 @@ func (d *delegation) readResult(n *node, prefix string, members rawjson.Object) 
 		r = a.result(n, r.buckets)
 	}
 	return r, err
+}
+
+// readList reads the "buckets" of n, which are an array or an object.
+func (d *delegation) readList(n *node, list gjson.Result) ([]*bucket, error) {
+	var buckets []*bucket
+	for name, value := range list.ForEach {
+		b, err := d.readBucket(n, rawjson.Members(value.Raw))
+		if err != nil {
+			return nil, err
+		}
+		switch {
+		case list.IsObject():
+			b.label = name.Str
+		case n.kind == "filters" && !b.head.Has("key"):
+			b.label = integer(int64(len(buckets)))
+		}
+		buckets = append(buckets, b)
+	}
+	return buckets, nil
 }

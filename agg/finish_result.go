@@ -65,8 +65,6 @@ type bucket struct {
 	head     rawjson.Object
 	count    int64
 	children []*result
-	// filler marks a histogram's bucket that fills a gap.
-	filler bool
 }
 
 func countMember(count int64) rawjson.Member {

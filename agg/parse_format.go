@@ -1,10 +1,15 @@
 package agg
 
 import (
+	"cmp"
 	"errors"
 	"math"
+	"slices"
 	"strconv"
+	"strings"
+	"time"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -20,34 +25,62 @@ type format interface {
 // bindFormat leaves the format nil if only a cluster can reproduce it.
 func (n *node) bindFormat() error {
 	s := n.source
-	pattern := s.written.Get("format").Str
+	written := s.written.Get("format")
 	var err error
 	switch {
-	case s.class == dateClass && pattern == "" && s.mapping.FormatUnknown:
-		n.leaveToCluster("the date format of field [" + s.field + "] (give a [format] in its place)")
 	case s.class == dateClass:
-		if pattern == "" {
-			pattern = s.mapping.Format
-		}
-		var date *javafmt.DateFormat
-		date, err = javafmt.ParseDateFormat(pattern)
-		s.format = dateFormat{date}
-	case pattern != "" && (s.class == booleanClass || s.class == keywordClass):
+		err = n.bindDateFormat()
+	case written.Exists() && (s.class == booleanClass || s.class == keywordClass):
 		return illegal("Field [%s] of type [%s] does not support custom formats", s.field, s.mapping.Type)
 	case s.class == booleanClass:
 		s.format = booleanFormat{}
 	case s.domain == binning.Unsigned:
 		s.format = unsignedFormat{}
-	case s.class == unmappedClass && !s.written.Has("script") && s.use == anyValues:
+	case s.class == unmappedClass && !s.written.Has("script") && s.use == dsl.AnyValues:
 		s.format = rawFormat{}
+	case written.Exists():
+		s.format, err = parseDecimalFormat(written.Str)
 	default:
-		s.format, err = parseNumberFormat(pattern)
+		s.format = rawFormat{}
 	}
+
 	if errors.Is(err, javafmt.ErrUnsupported) {
 		s.format = nil
-		n.leaveToCluster("format [" + pattern + "]")
+		n.leaveToCluster("format [" + cmp.Or(written.Str, s.mapping.Format) + "]")
 	} else if err != nil {
 		return illegal("[format] of %s: %v", n.describe(), err)
+	}
+	return nil
+}
+
+func (n *node) bindDateFormat() error {
+	s := n.source
+	written := s.written.Get("format")
+	switch {
+	case written.Exists() && written.Str == "":
+		return errors.New("No date pattern provided") //nolint:staticcheck // These are the servers' words.
+	case !written.Exists() && s.mapping.FormatUnknown:
+		n.leaveToCluster("the date format of field [" + s.field + "] (give a [format] in its place)")
+		return nil
+	}
+
+	pattern := cmp.Or(written.Str, s.mapping.Format)
+	date, err := javafmt.ParseDateFormat(pattern)
+	if err != nil {
+		return err
+	}
+	language, _, _ := strings.Cut(strings.ReplaceAll(strings.ToLower(s.mapping.Locale), "_", "-"), "-")
+	if date.HasNames() && !slices.Contains([]string{"", "root", "en"}, language) {
+		n.leaveToCluster("the locale [" + s.mapping.Locale + "] of field [" + s.field + "] (give a [format] in digits)")
+		return nil
+	}
+	s.format = dateFormat{date, s.zone.Location()}
+
+	// A server may print these in a way of its own, which is the right one wherever it can be asked.
+	unknownLocale := s.mapping.FormatUnknown || s.mapping.Locale != ""
+	otherNames := date.HasFullNames() && s.mapping.OpenSearch || date.HasNames() && unknownLocale
+	if otherNames || date.OddInZones() && n.body.Has("time_zone") {
+		n.preferCluster("format [" + pattern + "]")
 	}
 	return nil
 }
@@ -56,6 +89,10 @@ func parseNumberFormat(pattern string) (format, error) {
 	if pattern == "" {
 		return rawFormat{}, nil
 	}
+	return parseDecimalFormat(pattern)
+}
+
+func parseDecimalFormat(pattern string) (format, error) {
 	decimal, err := javafmt.ParseDecimalFormat(pattern)
 	return decimalFormat{decimal}, err
 }
@@ -82,9 +119,12 @@ func (booleanFormat) parse(text string) (float64, bool) {
 	return 0, text == "false"
 }
 
-type dateFormat struct{ date *javafmt.DateFormat }
+type dateFormat struct {
+	date *javafmt.DateFormat
+	zone *time.Location
+}
 
-func (f dateFormat) text(v binning.Number) string { return f.date.Format(v.Int64()) }
+func (f dateFormat) text(v binning.Number) string { return f.date.FormatIn(v.Int64(), f.zone) }
 
 func (f dateFormat) parse(text string) (float64, bool) {
 	millis, err := f.date.Parse(text)

@@ -42,10 +42,13 @@ func proxyFeature(n *dsl.Node, mode Mode) string {
 			return "[" + name + "] in " + describe(n)
 		}
 	}
+	if n.Kind == dsl.DateHistogram {
+		return calendarFeature(n)
+	}
 	if n.Options.Has("mode") {
 		mode = Mode(n.Options.Get("mode").String())
 	}
-	if n.Kind == dsl.Histogram && mode != Modern {
+	if mode != Modern {
 		return "mode [" + string(mode) + "] in " + describe(n)
 	}
 	return ""
@@ -60,6 +63,8 @@ func inheritsAny(n *dsl.Node) bool {
 // a bucket first whose order metric is empty.
 func clusterDiffers(n *dsl.Node) bool {
 	switch {
+	case n.Kind == dsl.DateHistogram && refusedAtOnce(n):
+		return true
 	case n.IsIntercepted():
 		return n.Options.Has("mode") || parseOrder(options.Of(n.Options)).byMetric()
 	case n.Kind == "terms":

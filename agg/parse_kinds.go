@@ -31,13 +31,14 @@ type aggregation interface {
 }
 
 var kinds = map[string]kind{
-	dsl.Histogram: {manyBuckets, parseHistogram},
-	"range":       {manyBuckets, parseRanges},
-	"terms":       {manyBuckets, parseTerms},
-	"filters":     {manyBuckets, parseFilters},
-	"filter":      {oneBucket, parseFilter},
-	"global":      {oneBucket, parseGlobal},
-	"missing":     {oneBucket, parseMissing},
+	dsl.Histogram:     {manyBuckets, parseHistogram},
+	dsl.DateHistogram: {manyBuckets, parseDateHistogram},
+	"range":           {manyBuckets, parseRanges},
+	"terms":           {manyBuckets, parseTerms},
+	"filters":         {manyBuckets, parseFilters},
+	"filter":          {oneBucket, parseFilter},
+	"global":          {oneBucket, parseGlobal},
+	"missing":         {oneBucket, parseMissing},
 
 	"avg":            {oneValue, parseMetric},
 	"min":            {oneValue, parseMetric},
@@ -60,7 +61,6 @@ var kinds = map[string]kind{
 
 	"percentile_ranks":          {manyValues, nil},
 	"median_absolute_deviation": {oneValue, nil},
-	dsl.DateHistogram:           {manyBuckets, nil},
 	"date_range":                {manyBuckets, nil},
 	"auto_date_histogram":       {manyBuckets, nil},
 	"nested":                    {oneBucket, nil},

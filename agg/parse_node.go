@@ -89,7 +89,7 @@ func (n *node) parseBody() error {
 	n.shape = kind.shape
 	r := options.Of(n.body)
 	if reads := n.written.Reads(); reads != dsl.NoValues {
-		n.source = parseSource(n, sourceUse(reads), r)
+		n.source = parseSource(n, reads, r)
 	}
 	if kind.parse == nil {
 		n.foreign = n.describe()
@@ -145,6 +145,8 @@ func (n *node) listedBuckets() int64 {
 		own = int64(len(a.list))
 	} else if a, ok := n.aggregation.(*filters); ok && n.shape == manyBuckets {
 		own = int64(len(a.queries))
+	} else if n.kind == dsl.DateHistogram {
+		own = min(hopelessBuckets(n.written), int64(n.options.MaxBuckets)+1)
 	}
 	return min(own+max(own, 1)*below, int64(n.options.MaxBuckets)+1)
 }

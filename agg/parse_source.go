@@ -6,18 +6,12 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/datemath"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
+	"github.com/histoproxy/histoproxy/internal/engine/calendar"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-)
-
-// sourceUse says which fields a type of aggregation can read.
-type sourceUse uint8
-
-const (
-	noSource sourceUse = iota
-	numbers
-	anyValues
 )
 
 // class is the family of a field's type.
@@ -63,7 +57,7 @@ func (f Field) resolve() (class, binning.Domain) {
 	for _, name := range f.Also {
 		switch other, known := fieldTypes[name]; {
 		case other == first:
-		case !known || other.class != first.class || other.domain == binning.Unsigned || first.domain == binning.Unsigned:
+		case !known || other.class != first.class, other.domain == binning.Unsigned || first.domain == binning.Unsigned:
 			return otherClass, binning.Double
 		case other.domain.Whole() && first.domain.Whole():
 			first.domain = binning.Long
@@ -84,16 +78,19 @@ func (f Field) types() []string { return append([]string{f.Type}, f.Also...) }
 
 // mixesPrecisions reports whether some indices round the field's values in a way that others do not.
 func (f Field) mixesPrecisions() bool {
-	return len(f.Also) > 0 && slices.ContainsFunc(f.types(), func(name string) bool { return strings.HasSuffix(name, "float") })
+	rounds := func(name string) bool { return strings.HasSuffix(name, "float") }
+	return len(f.Also) > 0 && slices.ContainsFunc(f.types(), rounds)
 }
 
 // source is where an aggregation's values come from.
 type source struct {
-	use sourceUse
+	use dsl.Values
 	// written holds the members that name the values, as the client or an ancestor wrote them.
 	written  rawjson.Object
 	field    string
 	inherits bool
+	// zone is that of a date_histogram, in which its dates are read and written.
+	zone calendar.Zone
 
 	mapping Field
 	class   class
@@ -103,9 +100,10 @@ type source struct {
 	missing *binning.Number
 }
 
-func parseSource(n *node, use sourceUse, r *options.Reader) *source {
+func parseSource(n *node, use dsl.Values, r *options.Reader) *source {
 	s := &source{use: use, field: r.Text("field")}
-	if r.Text("format"); s.field == "" && r.Has("field") {
+	r.Text("format")
+	if s.field == "" && r.Has("field") {
 		r.Failf("[field] must not be empty")
 	}
 	if missing := r.Value("missing"); missing.IsObject() || missing.IsArray() {
@@ -116,7 +114,7 @@ func parseSource(n *node, use sourceUse, r *options.Reader) *source {
 			s.written = s.written.With(name, value.Raw)
 		}
 	}
-	s.inherits = !s.written.Has("field") && !s.written.Has("script")
+	s.inherits = n.written.Inherits()
 	switch {
 	case s.written.Has("script"):
 		n.leaveToCluster("[script]")
@@ -131,65 +129,119 @@ func parseSource(n *node, use sourceUse, r *options.Reader) *source {
 	return s
 }
 
-// donor returns the source of the nearest ancestor that has a suitable one.
-func (n *node) donor(suits func(*source) bool) *source {
-	for a := range n.ancestors() {
-		if a.source != nil && suits(a.source) {
-			return a.source
-		}
-	}
-	return nil
-}
-
 func (n *node) bindSource(fields map[string]Field) error {
 	s := n.source
 	if s.inherits {
-		donor := n.donor(func(d *source) bool { return s.use == anyValues || d.class != keywordClass })
-		if donor == nil {
-			return illegal("%s has no [field], and no parent has a numeric one to inherit", n.describe())
-		}
-		own := s.written
-		s.field, s.written = donor.field, donor.written
-		if s.use == anyValues {
-			s.written = s.written.Without("format")
-		}
-		for _, m := range own {
-			s.written = s.written.With(m.Name, m.Raw)
+		if err := n.inherit(); err != nil {
+			return err
 		}
 	}
 	s.mapping = fields[s.field]
 	s.class, s.domain = s.mapping.resolve()
+
+	// An aggregation that is unknown here, or a value_type, may well make numbers of keywords.
+	lacksNumbers := s.class == keywordClass && n.aggregation != nil && !s.written.Has("value_type")
 	switch {
 	case s.written.Has("script"):
 		s.domain = binning.Double
-	case s.class == keywordClass && s.use == numbers && n.aggregation != nil && !s.written.Has("value_type"),
-		s.mapping.Type == "text" && s.use == numbers:
+	case s.use == dsl.Numbers && (lacksNumbers || s.mapping.Type == "text"):
 		return illegal("Field [%s] of type [%s] is not supported for aggregation [%s]", s.field, s.mapping.Type, n.kind)
 	case s.class == otherClass:
 		n.leaveToCluster("field [" + s.field + "] of type [" + strings.Join(s.mapping.types(), ", ") + "]")
+	case s.class == unmappedClass && n.kind == dsl.DateHistogram:
+		s.class, s.domain = dateClass, binning.Long
 	}
 	if n.aggregation == nil {
 		return nil
 	}
+
 	if err := n.bindFormat(); err != nil {
 		return err
 	}
 	return n.bindMissing()
 }
 
+// inherit takes the source's values from an ancestor.
+func (n *node) inherit() error {
+	s, from := n.source, n.inheritedSource()
+	if from == nil || s.use == dsl.Numbers && from.class == keywordClass {
+		return illegal("%s has no [field], and no parent has a numeric one to inherit", n.describe())
+	}
+
+	own := s.written
+	s.field, s.written = from.field, from.written
+	if s.use == dsl.AnyValues {
+		s.written = s.written.Without("format")
+	}
+	for _, m := range own {
+		s.written = s.written.With(m.Name, m.Raw)
+	}
+	return nil
+}
+
 func (n *node) bindMissing() error {
 	s := n.source
 	written := s.written.Get("missing")
-	textual := s.class == keywordClass || s.class == unmappedClass && s.use == anyValues
+	textual := s.class == keywordClass || s.class == unmappedClass && s.use == dsl.AnyValues
 	if !written.Exists() || textual || s.class == otherClass || s.format == nil {
 		return nil
 	}
+
 	value, ok := readNumber(written, s.format)
-	if !ok {
-		return illegal("[missing] of %s is %s, which is no value of field [%s]", n.describe(), options.Excerpt(written.Raw), s.field)
+	if s.class == dateClass {
+		value, ok = n.readMissingDate(written)
 	}
-	s.missing = &value
+	switch {
+	case ok:
+		s.missing = &value
+	case s.class != dateClass || !n.preferCluster("[missing]"):
+		return illegal("[missing] of %s is %s, which is no value of field [%s]",
+			n.describe(), options.Excerpt(written.Raw), s.field)
+	}
 	return nil
+}
+
+// readMissingDate takes a JSON number as milliseconds, as Elasticsearch 8 does, or reads it through
+// the format, as OpenSearch does.
+func (n *node) readMissingDate(written gjson.Result) (binning.Number, bool) {
+	s := n.source
+	if written.Type == gjson.Number && !s.mapping.OpenSearch {
+		if s.mapping.Type == "" {
+			n.preferCluster("[missing]") // No mapping says which kind of server this is.
+		}
+		digits, ok := options.Digits(written)
+		return binning.FromInt(binning.Literal(digits).Int64()), ok
+	}
+
+	text := written.Str
+	if written.Type != gjson.String {
+		text = written.Raw
+	}
+	millis, err := n.dateParser().Parse(text, false)
+	return binning.FromInt(millis), err == nil
+}
+
+// dateParser reads dates with math, in the source's zone, and in its format if that is one of dates.
+func (n *node) dateParser() datemath.Parser {
+	parser := datemath.Parser{Format: isoDates(), Zone: n.source.zone.Location(), Now: n.options.Now}
+	if f, ok := n.source.format.(dateFormat); ok {
+		parser.Format = f.date
+	}
+	return parser
+}
+
+// preferCluster leaves the node to the cluster, whose answer may differ in what it names. It reports
+// false, having done nothing, if there is no cluster or the node has an option that none has.
+func (n *node) preferCluster(what string) bool {
+	h, isHistogram := n.aggregation.(*histogram)
+	if n.options.Standalone || isHistogram && h.feature != "" {
+		return false
+	}
+	if isHistogram {
+		h.leftToCluster = true
+	}
+	n.leaveToCluster(what)
+	return true
 }
 
 // readNumber reads a JSON number as it is, and other text through the format.
@@ -203,5 +255,12 @@ func readNumber(value gjson.Result, f format) (binning.Number, bool) {
 	return binning.Literal(digits), ok
 }
 
-// values returns the members that name the source's values, without missing and format.
-func (s *source) values() rawjson.Object { return s.written.Without("missing", "format") }
+// values returns the members that name the source's values, without missing. Dates get a format
+// that every server can write and read back, which the field's own may not be.
+func (s *source) values() rawjson.Object {
+	values := s.written.Without("missing", "format")
+	if s.class == dateClass && !s.written.Has("script") {
+		return values.With("format", `"epoch_millis"`)
+	}
+	return values
+}

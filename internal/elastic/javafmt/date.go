@@ -3,6 +3,7 @@ package javafmt
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -11,8 +12,7 @@ import (
 // DefaultDateFormat is the format of a date field whose mapping names none.
 const DefaultDateFormat = "strict_date_optional_time||epoch_millis"
 
-// DateFormat is one of Elasticsearch's date formats, in UTC and English. It is safe for
-// concurrent use.
+// DateFormat is one of Elasticsearch's date formats, in English. It is safe for concurrent use.
 //
 // Outside the years 1000 to 9999, a few named formats pad and sign the year otherwise in
 // Elasticsearch, or fail.
@@ -23,7 +23,7 @@ type DateFormat struct {
 
 // dateSyntax is one alternative of a DateFormat.
 type dateSyntax interface {
-	format(millis int64) string
+	format(t time.Time) string
 	parse(text string, zone *time.Location, roundUp bool) (millis int64, ok bool)
 }
 
@@ -42,8 +42,41 @@ func ParseDateFormat(pattern string) (*DateFormat, error) {
 	return format, nil
 }
 
-// Format returns the text of a time, given in milliseconds since 1970, in the first alternative.
-func (f *DateFormat) Format(millis int64) string { return f.alternatives[0].format(millis) }
+// Format returns the text of a time, given in milliseconds since 1970, in UTC and the first alternative.
+func (f *DateFormat) Format(millis int64) string { return f.FormatIn(millis, time.UTC) }
+
+// FormatIn is Format for the clocks of a zone.
+func (f *DateFormat) FormatIn(millis int64, zone *time.Location) string {
+	return f.alternatives[0].format(time.UnixMilli(millis).In(zone))
+}
+
+// HasNames reports whether the format writes or reads words, which depend on the locale.
+func (f *DateFormat) HasNames() bool {
+	return f.has(func(e element) bool { return e.letter == 'a' || e.letter == 'E' || e.letter == 'M' && e.count > 2 })
+}
+
+// HasFullNames reports whether the format spells out months or weekdays. In its default locale,
+// a server on a recent Java may shorten them all the same.
+func (f *DateFormat) HasFullNames() bool {
+	return f.has(func(e element) bool { return (e.letter == 'E' || e.letter == 'M') && e.count == 4 })
+}
+
+func (f *DateFormat) has(is func(element) bool) bool {
+	var within func(e element) bool
+	within = func(e element) bool { return is(e) || slices.ContainsFunc(e.optional, within) }
+	return slices.ContainsFunc(f.alternatives, func(syntax dateSyntax) bool {
+		l, ok := syntax.(layout)
+		return ok && slices.ContainsFunc(l.printed, within)
+	})
+}
+
+// OddInZones reports whether some server treats a time zone otherwise than FormatIn does:
+// date_time_no_millis prints a region's name, and OpenSearch's basic_date stays in UTC.
+func (f *DateFormat) OddInZones() bool {
+	return slices.ContainsFunc(strings.Split(f.pattern, "||"), func(name string) bool {
+		return name == "date_time_no_millis" || name == "basic_date"
+	})
+}
 
 // Parse reads text with the first alternative that fits it, and returns milliseconds since 1970.
 // Parts that the text leaves out are those of 1970-01-01T00:00Z. Unlike Elasticsearch, it
@@ -79,7 +112,8 @@ func compileDate(name string) (dateSyntax, error) {
 		return nil, fmt.Errorf("[%s] is %w", name, ErrUnsupported)
 	}
 	if pattern := namedPattern(base); pattern != "" && !strings.HasPrefix(name, "strict_basic_") {
-		return compileNamed(pattern, cmp.Or(shortenedPattern(name), pattern), strict || strings.HasPrefix(base, "basic_"))
+		strict = strict || strings.HasPrefix(base, "basic_")
+		return compileNamed(pattern, cmp.Or(shortenedPattern(name), pattern), strict)
 	}
 	elements, err := compileElements(name)
 	return layout{printed: elements, parsed: elements}, err
@@ -183,8 +217,8 @@ type epoch struct {
 	decimals int
 }
 
-func (e epoch) format(millis int64) string {
-	digits, negative := strings.CutPrefix(strconv.FormatInt(millis, 10), "-")
+func (e epoch) format(t time.Time) string {
+	digits, negative := strings.CutPrefix(strconv.FormatInt(t.UnixMilli(), 10), "-")
 	digits = strings.Repeat("0", max(0, e.decimals+1-len(digits))) + digits
 	point := len(digits) - e.decimals
 	text := digits[:point]
@@ -218,9 +252,7 @@ func (e epoch) parse(text string, _ *time.Location, roundUp bool) (int64, bool) 
 // layout is a date syntax made of pattern elements.
 type layout struct{ printed, parsed []element }
 
-func (l layout) format(millis int64) string {
-	return string(appendElements(nil, l.printed, time.UnixMilli(millis).UTC()))
-}
+func (l layout) format(t time.Time) string { return string(appendElements(nil, l.printed, t)) }
 
 func (l layout) parse(text string, zone *time.Location, roundUp bool) (int64, bool) {
 	parts := dateParts{year: 1970, month: 1, day: 1, zone: zone}

@@ -136,6 +136,8 @@ func (p *dateParts) readText(e element, text string) (rest string, ok bool) {
 		return strings.CutPrefix(text, "AM")
 	case 'X', 'x', 'Z':
 		return p.readOffset(e, text)
+	case 'Q':
+		return "", false // A quarter is only printed.
 	default:
 		return strings.CutPrefix(text, e.literal)
 	}

@@ -3,6 +3,7 @@ package javafmt
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -88,7 +89,8 @@ func compileLetter(letter byte, count int) (element, error) {
 		e.minDigits, e.maxDigits = count, 2
 	case is("D") && count <= 3:
 		e.minDigits, e.maxDigits = count, 3
-	case is("ME") && count <= 4, is("a") && count == 1, is("Xx") && count <= 5, is("Z") && (count <= 3 || count == 5):
+	case is("ME") && count <= 4, is("a") && count == 1, is("Q") && count <= 3:
+	case is("Xx") && count <= 5, is("Z") && (count <= 3 || count == 5):
 	case is("GyuMLQqYwWEecFBAnNVvzOZpg"):
 		return e, fmt.Errorf("[%s] is %w", strings.Repeat(string(letter), count), ErrUnsupported)
 	case is("SdHkKhmsDaXx"):
@@ -105,7 +107,7 @@ func appendElements(dst []byte, elements []element, t time.Time) []byte {
 		case e.letter == '[':
 			dst = appendElements(dst, e.optional, t)
 		case e.letter == 'S':
-			dst = append(dst, fmt.Sprintf("%09d", t.Nanosecond())[:e.count]...)
+			dst = appendPadded(dst, t.Nanosecond(), 9)[:len(dst)+e.count]
 		case e.maxDigits > 0:
 			dst = e.appendNumber(dst, e.number(t))
 		default:
@@ -153,7 +155,7 @@ func (e element) appendNumber(dst []byte, n int) []byte {
 	case e.count >= 4 && len(strconv.Itoa(n)) > e.count:
 		dst = append(dst, '+')
 	}
-	return fmt.Appendf(dst, "%0*d", e.count, size)
+	return appendPadded(dst, size, e.count)
 }
 
 func (e element) text(t time.Time) string {
@@ -165,7 +167,11 @@ func (e element) text(t time.Time) string {
 	case 'a':
 		return t.Format("PM")
 	case 'X', 'x', 'Z':
-		return e.utc()
+		_, east := t.Zone()
+		return e.offset(east)
+	case 'Q':
+		quarter := strconv.Itoa((int(t.Month()) + 2) / 3)
+		return [...]string{1: "", 2: "0", 3: "Q"}[e.count] + quarter
 	}
 	return e.literal
 }
@@ -176,6 +182,42 @@ func (e element) name(of fmt.Stringer) string {
 		return of.String()
 	}
 	return of.String()[:3]
+}
+
+// offset returns the text of an offset of that many seconds east of UTC.
+func (e element) offset(east int) string {
+	sign, size := "+", east
+	if east < 0 {
+		sign, size = "-", -east
+	}
+	parts := []int{size / 3600, size / 60 % 60, size % 60}
+	if e.count < 4 || parts[2] == 0 {
+		parts = parts[:2]
+	}
+	if !slices.ContainsFunc(parts, func(n int) bool { return n != 0 }) {
+		return e.utc()
+	}
+	if e.count == 1 && e.letter != 'Z' && parts[1] == 0 {
+		parts = parts[:1]
+	}
+
+	text := []byte(sign)
+	for i, n := range parts {
+		if i > 0 && e.offsetHasColon() {
+			text = append(text, ':')
+		}
+		text = appendPadded(text, n, 2)
+	}
+	return string(text)
+}
+
+// appendPadded appends a number that is not negative, with zeros before it up to that width.
+func appendPadded(dst []byte, n, width int) []byte {
+	digits := strconv.Itoa(n)
+	for range width - len(digits) {
+		dst = append(dst, '0')
+	}
+	return append(dst, digits...)
 }
 
 // utc returns the text of a zero offset.

@@ -36,6 +36,9 @@ func Of(members rawjson.Object) *Reader { return &Reader{members: members} }
 // Has reports whether the member is there, without reading it.
 func (r *Reader) Has(name string) bool { return r.members.Has(name) }
 
+// WasRead reports whether the member has been read.
+func (r *Reader) WasRead(name string) bool { return slices.Contains(r.read, name) }
+
 // Value returns a member of any type.
 func (r *Reader) Value(name string) gjson.Result {
 	r.read = append(r.read, name)

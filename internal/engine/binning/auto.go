@@ -7,7 +7,7 @@ import (
 )
 
 func parseAuto(r *options.Reader, most int64) Spec {
-	count := readCount(r, 2, most)
+	count := ReadCount(r, 2, most)
 	return Spec{Extent: true, Build: func(d Data) (Binning, error) {
 		interval := roundInterval(d, decimal.NewFromInt(count))
 		// Numbering from the data keeps indexes small however fine the interval is.

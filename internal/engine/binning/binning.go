@@ -1,4 +1,6 @@
-// Package binning holds the ways to cut the number line into buckets.
+// Package binning holds the ways to cut the number line into buckets. It knows numbers and the
+// options that describe bins, but no documents and no cluster. Package calendar adds the ways to
+// cut time.
 //
 // A binning is a monotone step function from a value to a bucket's index. Each mode and each
 // kind of bins is one implementation, in one file. Edge and Locator work from that function
@@ -28,10 +30,35 @@ type Binning interface {
 	All() Span
 }
 
-// Grid is a binning that a cluster's own histogram comes close to.
+// Native is the binning of one of a cluster's own aggregations.
+type Native interface {
+	Binning
+	// Aggregation returns its type, and the options that ask for the buckets in the window, or a few more.
+	Aggregation(window Span) (kind string, options rawjson.Object)
+	// IndexOfKey returns the bucket that a cluster names by key.
+	IndexOfKey(key float64) int64
+	// Width returns the usual distance between two keys.
+	Width() float64
+}
+
+// Grid is a binning that one of a cluster's own aggregations equals, comes close to, or subdivides.
 type Grid interface {
-	// Native returns that histogram's binning.
-	Native() Modern
+	// Native returns that aggregation's binning.
+	Native() Native
+}
+
+// Sparse is a binning whose indexes are not consecutive.
+type Sparse interface {
+	// Count returns how many buckets the span holds, or slightly fewer.
+	Count(indexes Span) int64
+}
+
+// Count returns how many of b's buckets the span holds, or slightly fewer.
+func Count(b Binning, indexes Span) int64 {
+	if sparse, ok := b.(Sparse); ok {
+		return sparse.Count(indexes)
+	}
+	return indexes.Len()
 }
 
 // Describer is a binning that reports on itself in the result's meta.
@@ -76,7 +103,10 @@ func (endless) All() Span { return Everything() }
 
 func (endless) Next(i int64) int64 { return i + 1 }
 
-func (endless) Fill(listed []int64) Span {
+func (endless) Fill(listed []int64) Span { return Between(listed) }
+
+// Between returns the span from the first of some ascending indexes to the last.
+func Between(listed []int64) Span {
 	if len(listed) == 0 {
 		return Nothing()
 	}
@@ -91,51 +121,3 @@ func (n fixed) All() Span { return Span{0, int64(n) - 1} }
 func (fixed) Next(i int64) int64 { return i + 1 }
 
 func (n fixed) Fill([]int64) Span { return n.All() }
-
-// AtMost returns the last bucket whose key is at most v, or the one before the first bucket.
-func AtMost(b Binning, v Number) int64 {
-	i, all := b.Index(v), b.All()
-	switch {
-	case all.Empty():
-		return all.Last
-	// Rounding can leave a value in the bucket beside the one that its keys suggest.
-	case b.Key(i).Compare(v) > 0 && i > math.MinInt64:
-		return i - 1
-	case i < all.Last && b.Key(i+1).Compare(v) <= 0:
-		return i + 1
-	}
-	return i
-}
-
-// AtLeast returns the first bucket whose key is at least v, or the one after the last bucket.
-func AtLeast(b Binning, v Number) int64 {
-	i := AtMost(b, v)
-	if i == math.MaxInt64 || b.All().Holds(i) && b.Key(i).Compare(v) == 0 {
-		return i
-	}
-	return i + 1
-}
-
-// Clamp returns b with all buckets before the window merged into one, and all after it into another.
-func Clamp(b Binning, window Span) Binning {
-	all := b.All()
-	if window.First > all.First {
-		all.First = window.First - 1
-	}
-	if window.Last < all.Last {
-		all.Last = window.Last + 1
-	}
-	if all == b.All() || b.All().Empty() {
-		return b
-	}
-	return clamped{b, all}
-}
-
-type clamped struct {
-	Binning
-	all Span
-}
-
-func (c clamped) Index(v Number) int64 { return min(max(c.Binning.Index(v), c.all.First), c.all.Last) }
-
-func (c clamped) All() Span { return c.all }

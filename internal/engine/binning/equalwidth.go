@@ -14,7 +14,7 @@ type equalWidth struct {
 }
 
 func parseEqualWidth(r *options.Reader, most int64) Spec {
-	count, low, high := readCount(r, 1, most), r.Number("min"), r.Number("max")
+	count, low, high := ReadCount(r, 1, most), r.Number("min"), r.Number("max")
 	if low != "" && high != "" && Literal(low).float > Literal(high).float {
 		r.Failf("[min] %s must not be above [max] %s", low, high)
 	}

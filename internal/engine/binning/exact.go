@@ -98,7 +98,7 @@ func (e exact) Fill(listed []int64) Span {
 	return span
 }
 
-func (e exact) Native() Modern {
+func (e exact) Native() Native {
 	offset := e.zero.Add(floorDiv(e.zero.Neg(), e.interval).Mul(e.interval))
 	return Modern{Interval: fromDecimal(e.interval).float, Offset: fromDecimal(offset).float}
 }

@@ -60,6 +60,6 @@ func (l legacy) Upper(i, _ int64) (Number, bool) {
 	return fromDecimal(l.key(i).Add(decimal.NewFromInt(l.interval))), true
 }
 
-func (l legacy) Native() Modern {
+func (l legacy) Native() Native {
 	return Modern{Interval: float64(l.interval), Offset: float64(l.offset)}
 }

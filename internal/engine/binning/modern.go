@@ -1,6 +1,11 @@
 package binning
 
-import "math"
+import (
+	"math"
+
+	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
+	"github.com/histoproxy/histoproxy/internal/rawjson"
+)
 
 // Modern is the float64 arithmetic of Elasticsearch 5 and later.
 type Modern struct {
@@ -76,7 +81,40 @@ func (m Modern) Next(i int64) int64 {
 func (m Modern) Upper(i, _ int64) (Number, bool) { return m.Key(i + 1), true }
 
 // Native returns m.
-func (m Modern) Native() Modern { return m }
+func (m Modern) Native() Native { return m }
+
+// Width returns the interval.
+func (m Modern) Width() float64 { return m.Interval }
+
+// Aggregation returns a histogram. Servers differ on whether its hard bounds include the offset,
+// so they are wide enough for both.
+func (m Modern) Aggregation(window Span) (string, rawjson.Object) {
+	unshifted := Modern{Interval: m.Interval}
+	low := unshifted.key(window.First) - math.Abs(m.Offset)
+	high := unshifted.key(window.Last) + math.Abs(m.Offset)
+
+	var bounds rawjson.Object
+	if window.First > math.MinInt64 && !math.IsInf(low, 0) {
+		bounds = bounds.With("min", javafmt.Double(low))
+	}
+	if window.Last < math.MaxInt64 && !math.IsInf(high, 0) {
+		bounds = bounds.With("max", javafmt.Double(high))
+	}
+
+	options := rawjson.Object{}.With("interval", javafmt.Double(m.Interval)).With("offset", javafmt.Double(m.Offset))
+	if bounds != nil {
+		options = options.With("hard_bounds", bounds.String())
+	}
+	return "histogram", options
+}
+
+// Hard leaves the offset out when it tests a key against the bounds, as Elasticsearch does.
+func (m Modern) Hard(low, high *Number) Span {
+	return keysWithin(Modern{Interval: m.Interval}, low, high)
+}
+
+// Extended returns the buckets that hold the bounds.
+func (m Modern) Extended(low, high *Number) (first, last *int64) { return bucketsOf(m, low, high) }
 
 func quotientIndex(n float64) int64 {
 	switch {

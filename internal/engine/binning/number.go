@@ -45,6 +45,9 @@ func FromFloat(f float64) Number {
 	return Number{float: f, text: text}
 }
 
+// FromInt returns n.
+func FromInt(n int64) Number { return Long.Number(n) }
+
 // JavaDouble returns f, spelt as Java spells it.
 func JavaDouble(f float64) Number { return Number{float: f, text: javafmt.Double(f)} }
 
@@ -78,8 +81,11 @@ func (n Number) Int64() int64 {
 // String returns the number as JSON text. A stored value is the shortest plain decimal
 // that identifies it in its domain.
 func (n Number) String() string {
-	if n.text != "" {
+	switch {
+	case n.text != "":
 		return n.text
+	case n.domain == Long:
+		return strconv.FormatInt(n.code, 10)
 	}
 	return n.decimal().String()
 }

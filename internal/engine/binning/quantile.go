@@ -15,7 +15,7 @@ type cuts struct {
 }
 
 func parseQuantile(r *options.Reader, most int64) Spec {
-	count := readCount(r, 1, most)
+	count := ReadCount(r, 1, most)
 	return Spec{Extent: true, Ranks: count, Count: count, Fixed: true, Build: func(d Data) (Binning, error) {
 		keys := slices.CompactFunc(slices.Clone(d.Quantiles), func(a, b Number) bool { return a.Compare(b) == 0 })
 		for i, key := range keys {
