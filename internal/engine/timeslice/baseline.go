@@ -52,7 +52,7 @@ type baseline struct {
 
 // newBaseline returns one with no cells and no watermarks.
 func newBaseline(ctx context.Context, backend Backend, field, copyName string, now tick) (*baseline, error) {
-	identity, err := backend.Identity(ctx)
+	identity, err := backend.Identity(ctx, "")
 	if err != nil {
 		return nil, fmt.Errorf("identifying the indices: %w", err)
 	}
@@ -198,16 +198,7 @@ func (b *baseline) count(
 // holds reports whether the cells of a span still have all their documents. It may fail with errReplaced.
 func (b *baseline) holds(ctx context.Context, backend Backend, s span) (bool, error) {
 	var group errgroup.Group
-	group.Go(panics.Contain(func() error {
-		identity, err := backend.Identity(ctx)
-		if err != nil {
-			return fmt.Errorf("identifying the indices: %w", err)
-		}
-		if identity != b.identity {
-			return errReplaced
-		}
-		return nil
-	}))
+	group.Go(panics.Contain(func() error { return b.checkIdentity(ctx, backend) }))
 
 	cells := b.within(s)
 	items := b.lanes.each(func(lane int) string {
@@ -232,6 +223,21 @@ func (b *baseline) holds(ctx context.Context, backend Backend, s span) (bool, er
 		lost -= totalOf(answer)
 	}
 	return lost == 0, nil
+}
+
+// checkIdentity fails with errReplaced if the indices are others. A caller who was refused is not asked again.
+func (b *baseline) checkIdentity(ctx context.Context, backend Backend) error {
+	if b.identity == "" {
+		return nil
+	}
+	identity, err := backend.Identity(ctx, b.identity)
+	if err != nil {
+		return fmt.Errorf("identifying the indices: %w", err)
+	}
+	if identity != b.identity {
+		return errReplaced
+	}
+	return nil
 }
 
 // recount returns the baseline with the cells of a span counted again. It may fail with errReplaced.

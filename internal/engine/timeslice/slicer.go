@@ -30,8 +30,9 @@ func unsliceable(format string, args ...any) error {
 type Backend interface {
 	// MultiSearch runs searches with typed_keys, and fails unless each has a complete answer.
 	MultiSearch(ctx context.Context, items []search.Item) ([]rawjson.Object, http.Header, error)
-	// Identity returns a text that changes when the indices are exchanged, or what a query matches in them.
-	Identity(ctx context.Context) (string, error)
+	// Identity returns a text that changes when the indices are exchanged, or nothing if it cannot
+	// tell. It is given the text that its own will be compared with, if there is one.
+	Identity(ctx context.Context, earlier string) (string, error)
 }
 
 // Store holds values for as long as it sees fit. It is safe for concurrent use.

@@ -295,6 +295,7 @@ func TestAFilterThatLetsAsManyThroughIsNoticed(t *testing.T) {
 
 func TestAnotherIdentityDropsEverySlice(t *testing.T) {
 	d := newDashboard(t, 1)
+	d.identity = "first"
 	d.refresh(values)
 	d.documents[len(d.documents)/2].value++
 	d.identity = "loaded again"

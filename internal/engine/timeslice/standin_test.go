@@ -80,7 +80,7 @@ func (c *standIn) remove(i int) document {
 	return d
 }
 
-func (c *standIn) Identity(context.Context) (string, error) {
+func (c *standIn) Identity(context.Context, string) (string, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.identity, nil
