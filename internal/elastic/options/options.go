@@ -54,6 +54,15 @@ func (r *Reader) Text(name string) string {
 	return value.Str
 }
 
+// OneOf returns a string member that is one of the choices, or "" if it is absent.
+func (r *Reader) OneOf(name string, choices ...string) string {
+	text := r.Text(name)
+	if r.Has(name) && !slices.Contains(choices, text) {
+		r.Failf("[%s] must be one of %s, not %s", name, strings.Join(choices, ", "), Excerpt(text))
+	}
+	return text
+}
+
 // Bool returns a member that is true or false, quoted or not.
 func (r *Reader) Bool(name string, fallback bool) bool {
 	value := r.Value(name)
@@ -94,6 +103,29 @@ func (r *Reader) Int(name string, least, fallback int64) int64 {
 		return fallback
 	}
 	return n
+}
+
+// Int32 returns a number that is no less than least, as a server reads it into 32 bits: without its fraction.
+func (r *Reader) Int32(name string, least, fallback int) int {
+	digits := r.Number(name)
+	if digits == "" {
+		return fallback
+	}
+	f, _ := strconv.ParseFloat(digits, 64) // Number has checked it
+	if whole := math.Trunc(f); whole < float64(least) || whole > math.MaxInt32 {
+		r.Failf("[%s] must be a whole number from %d to %d, not %s", name, least, math.MaxInt32, Excerpt(digits))
+		return fallback
+	}
+	return int(f)
+}
+
+// Object returns the members of an object, or none if it is absent.
+func (r *Reader) Object(name string) rawjson.Object {
+	value := r.Value(name)
+	if value.Exists() && !value.IsObject() {
+		r.Failf("[%s] must be an object, not %s", name, Excerpt(value.Raw))
+	}
+	return rawjson.Members(value.Raw)
 }
 
 // Require fails if the member is absent or null.
