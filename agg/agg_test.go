@@ -165,7 +165,7 @@ func TestMistakesNameTheirCause(t *testing.T) {
 		histogramOf(`"interval":1e-320,"min_doc_count":1`):                                                                                  "beyond the range of a double",
 		histogramOf(`"bins":{"equal_width":{"count":1000000000}}`):                                                                          "limits.max_buckets",
 		histogramOf(`"bins":{"quantile":{"count":2}},"extended_bounds":{"min":0}`):                                                          "extended_bounds",
-		withChild(`"interval":1,"mode":"exact"`, `{"serial_diff":{"buckets_path":"_count"}}`):                                               "[serial_diff]",
+		withChild(`"interval":1,"mode":"exact"`, `{"normalize":{"buckets_path":"_count"}}`):                                                 "[normalize]",
 		withChild(`"interval":1`, `{"derivative":{"buckets_path":"c"}}`):                                                                    "Cyclical",
 		withChild(`"interval":1`, `{"derivative":{"buckets_path":"gone"}}`):                                                                 "gone",
 		withChild(`"interval":1,"min_doc_count":1`, `{"cumulative_sum":{"buckets_path":"_count"}}`):                                         "min_doc_count",

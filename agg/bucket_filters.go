@@ -1,8 +1,8 @@
 package agg
 
 import (
-	"cmp"
 	"slices"
+	"unicode/utf16"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -26,9 +26,16 @@ func parseFilter(n *node, r *options.Reader) aggregation {
 	return &filters{queries: []string{rawjson.Compact(n.body.String())}}
 }
 
-func parseFilters(_ *node, r *options.Reader) aggregation {
-	otherKey := r.Text("other_bucket_key")
-	f := &filters{other: r.Bool("other_bucket", otherKey != ""), keyed: r.Bool("keyed", true)}
+func parseFilters(n *node, r *options.Reader) aggregation {
+	otherKey := "_other_"
+	if r.Has("other_bucket_key") {
+		otherKey = r.Text("other_bucket_key")
+	}
+	f := &filters{other: r.Bool("other_bucket", r.Has("other_bucket_key")), keyed: r.Bool("keyed", true)}
+	if r.Has("keyed") {
+		n.leaveIfPlain("[keyed]") // only Elasticsearch 8.8 and later have it
+	}
+
 	list := r.Value("filters")
 	if list.IsArray() {
 		for _, query := range list.Array() {
@@ -36,17 +43,28 @@ func parseFilters(_ *node, r *options.Reader) aggregation {
 		}
 	}
 	named := rawjson.Members(list.Raw)
-	slices.SortFunc(named, func(a, b rawjson.Member) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(named, func(a, b rawjson.Member) int { return compareAsJava(a.Name, b.Name) })
 	for _, m := range named {
-		f.queries, f.names = append(f.queries, rawjson.Compact(m.Raw)), append(f.names, m.Name)
+		f.queries = append(f.queries, rawjson.Compact(m.Raw))
+		f.names = append(f.names, m.Name)
 	}
-	if f.names != nil && f.other {
-		f.names = append(f.names, cmp.Or(otherKey, "_other_"))
+
+	if f.other && slices.Contains(f.names, otherKey) {
+		r.Failf("[other_bucket_key] is the name of a filter, %s", options.Excerpt(otherKey))
 	}
-	if len(f.queries) == 0 || slices.ContainsFunc(f.queries, func(query string) bool { return len(rawjson.Members(query)) != 1 }) {
+	if f.other && f.names != nil {
+		f.names = append(f.names, otherKey)
+	}
+	isNoQuery := func(query string) bool { return len(rawjson.Members(query)) != 1 }
+	if len(f.queries) == 0 || slices.ContainsFunc(f.queries, isNoQuery) {
 		r.Failf("[filters] must hold one or more queries")
 	}
 	return f
+}
+
+// compareAsJava orders text by its UTF-16 code units.
+func compareAsJava(a, b string) int {
+	return slices.Compare(utf16.Encode([]rune(a)), utf16.Encode([]rune(b)))
 }
 
 func (*filters) bind(*node) error { return nil }
@@ -58,7 +76,9 @@ type filtersCollector struct {
 }
 
 func (f *filters) collector(n *node, c *collection) collector {
-	fc := &filtersCollector{fixedBuckets: fixedBuckets{collection: c, children: c.below(n), size: len(f.queries), finish: single(n)}}
+	fc := &filtersCollector{
+		fixedBuckets: fixedBuckets{collection: c, children: c.below(n), size: len(f.queries), finish: single(n)},
+	}
 	for _, query := range f.queries {
 		position, _ := slices.BinarySearch(c.needs.Filters, query)
 		fc.positions = append(fc.positions, position)
@@ -83,7 +103,8 @@ func (f *filters) collector(n *node, c *collection) collector {
 
 func (f *filters) result(n *node, buckets []*bucket) *result {
 	for i, b := range buckets {
-		if b.label = integer(int64(i)); f.names != nil {
+		b.label = integer(int64(i))
+		if f.names != nil {
 			b.label = f.names[i]
 		}
 		if f.names != nil && !f.keyed {

@@ -19,7 +19,8 @@ type ranges struct {
 }
 
 type numberRange struct {
-	key      string
+	// key is nil unless the client gave one.
+	key      *string
 	from, to bound
 }
 
@@ -35,7 +36,15 @@ func parseRanges(_ *node, r *options.Reader) aggregation {
 	a := &ranges{keyed: r.Bool("keyed", false)}
 	for _, item := range r.Value("ranges").Array() {
 		inner := options.Read("ranges", item.Raw)
-		a.list = append(a.list, numberRange{inner.Text("key"), bound{written: inner.Value("from")}, bound{written: inner.Value("to")}})
+		next := numberRange{from: bound{written: inner.Value("from")}, to: bound{written: inner.Value("to")}}
+		switch key := inner.Value("key"); key.Type {
+		case gjson.Null:
+		case gjson.String, gjson.Number:
+			next.key = new(termText(key))
+		default:
+			inner.Failf("[key] must be a string, not %s", options.Excerpt(key.Raw))
+		}
+		a.list = append(a.list, next)
 		r.Adopt("ranges", inner)
 	}
 	if len(a.list) == 0 {
@@ -66,7 +75,8 @@ func (a *ranges) bind(n *node) error {
 }
 
 func (b *bound) bind(n *node, side int) bool {
-	if b.shown, b.compared = math.Inf(side), math.Inf(side); b.written.Type == gjson.Null {
+	if b.written.Type == gjson.Null {
+		b.shown, b.compared = math.Inf(side), math.Inf(side)
 		return true
 	}
 	s := n.source
@@ -91,10 +101,11 @@ func (a *ranges) collector(n *node, c *collection) collector {
 		finish: func(buckets []*bucket) *result { return a.result(n, buckets) },
 		matches: func(b *batch, i int, inside []bool) []bool {
 			holds := func(v float64) bool { return v >= a.list[i].from.compared && v < a.list[i].to.compared }
+			holdsMissing := s.missing != nil && holds(s.missing.Float64())
 			values := b.Columns[column].floats(s.domain, &floats)
 			for row := range inside {
 				from, to := b.Columns[column].values(int32(row))
-				inside[row] = slices.ContainsFunc(values[from:to], holds) || from == to && s.missing != nil && holds(s.missing.Float64())
+				inside[row] = slices.ContainsFunc(values[from:to], holds) || from == to && holdsMissing
 			}
 			return inside
 		},
@@ -107,7 +118,12 @@ func (a *ranges) result(n *node, buckets []*bucket) *result {
 		b.head = nil
 		from := a.list[i].from.describe(n, "from", b)
 		to := a.list[i].to.describe(n, "to", b)
-		b.key, b.label, b.head = 0, cmp.Or(a.list[i].key, from+"-"+to), append(b.head, countMember(b.count))
+		b.head = append(b.head, countMember(b.count))
+
+		b.key, b.label = 0, from+"-"+to
+		if key := a.list[i].key; key != nil {
+			b.label = *key
+		}
 		if !a.keyed {
 			b.head = slices.Insert(b.head, 0, rawjson.Member{Name: "key", Raw: rawjson.Quote(b.label)})
 		}

@@ -2,6 +2,7 @@ package agg
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/options"
@@ -11,28 +12,78 @@ import (
 
 // terms is the terms aggregation. Computed here, its counts are exact.
 type terms struct {
-	size, minDocCount int64
-	order             order
+	size        int
+	minDocCount int64
+	order       order
+	// include and exclude are nil unless given.
+	include, exclude *termSet
+	showsError       bool
 }
 
 func parseTerms(n *node, r *options.Reader) aggregation {
-	t := &terms{size: r.Int("size", 1, 10), minDocCount: r.Int("min_doc_count", 0, 1), order: parseOrder(r)}
+	t := &terms{
+		size:        r.Int32("size", 1, 10),
+		minDocCount: r.Int("min_doc_count", 0, 1),
+		order:       parseOrder(r),
+		include:     parseTermSet(n, r, "include"),
+		exclude:     parseTermSet(n, r, "exclude"),
+		showsError:  r.Bool("show_term_doc_count_error", false),
+	}
 	if t.order == nil {
 		t.order = order{{path{"_count", []step{{name: "_count"}}}, true}}
 	}
-	if t.minDocCount == 0 {
-		n.leaveToCluster("[min_doc_count] 0")
-	}
+
 	// These tune how a cluster approximates the answer that is exact here.
-	r.Int("shard_size", 1, 0)
-	r.Text("execution_hint")
-	r.Text("collect_mode")
+	r.Int32("shard_size", 1, 0)
+	r.Int("shard_min_doc_count", 0, 0)
+	r.OneOf("execution_hint", "map", "global_ordinals")
+	r.OneOf("collect_mode", "depth_first", "breadth_first")
+
+	commonestFirst := t.order[0].path.text == "_count" && t.order[0].descending
+	switch {
+	case t.minDocCount == 0:
+		n.leaveToCluster("[min_doc_count] 0")
+	case n.options.Standalone:
+	case !commonestFirst && t.minDocCount > 1:
+		// A cluster picks the terms first and drops the rare ones after, so that it may list fewer.
+		n.leaveToCluster("[min_doc_count] with an [order]")
+	case t.order[0].path.text == "_count" && !commonestFirst:
+		// A cluster says that it cannot bound the error, even where it has none.
+		n.leaveToCluster("[order] by ascending count")
+	case t.showsError:
+		n.leaveToCluster("[show_term_doc_count_error]")
+	}
 	return t
 }
 
 func (t *terms) ordering() order { return t.order }
 
-func (*terms) bind(*node) error { return nil }
+func (t *terms) bind(n *node) error {
+	// A cluster keeps apart the longs of one index that are the same double in another.
+	if mapping := n.source.mapping; len(mapping.Also) > 0 && mapping.Floating() && !n.options.Standalone {
+		n.leaveToCluster("a field of several types")
+	}
+	if n.source.hasOddMissing() {
+		n.leaveIfPlain("[missing] as it is written")
+	}
+	if n.foreign != "" {
+		return nil
+	}
+	return cmp.Or(t.include.bind(n), t.exclude.bind(n))
+}
+
+// hasOddMissing reports whether the missing value is no value of a boolean or a date field.
+// Each server has its own way with the terms of those.
+func (s *source) hasOddMissing() bool {
+	if s.missing == nil {
+		return false
+	}
+	text := s.written.Get("missing").String()
+	if s.class == booleanClass {
+		return text != "true" && text != "false"
+	}
+	return s.class == dateClass && s.missing.Float64() != math.Trunc(s.missing.Float64())
+}
 
 type termsCollector struct {
 	keyed
@@ -43,38 +94,54 @@ type termsCollector struct {
 
 func (t *terms) collector(n *node, c *collection) collector {
 	keys := newTermKeys(n.source)
-	return &termsCollector{keyed{collection: c, column: c.column(n), children: c.below(n), keysOf: keys.of, missingKey: keys.missing}, keys, n, t}
+	k := keyed{collection: c, column: c.column(n), children: c.below(n), keysOf: keys.of, missingKey: keys.missing}
+	return &termsCollector{k, keys, n, t}
 }
 
 func (c *termsCollector) result(owner int32) *result {
+	t := c.terms
 	r := &result{node: c.node, prefix: c.prefix(), layout: bucketArray}
 	slotOf := map[*bucket]int32{}
 	var others int64
 	for _, slot := range c.slots.of(owner) {
 		b := c.bucket(slot)
 		// A cluster drops a term below min_doc_count without counting it among the others.
-		if b.count < c.terms.minDocCount {
+		if b.count < t.minDocCount || !t.admits(b) {
 			continue
 		}
-		if c.terms.order.byMetric() {
+		if t.order.byMetric() {
 			b.children = c.children.results(slot)
 		}
-		r.buckets, slotOf[b], others = append(r.buckets, b), slot, others+b.count
+		r.buckets = append(r.buckets, b)
+		slotOf[b] = slot
+		others += b.count
 	}
+
 	if c.textual {
 		slices.SortFunc(r.buckets, func(a, b *bucket) int { return cmp.Compare(a.label, b.label) })
 	}
-	if err := c.terms.order.sort(r.buckets); err != nil {
+	if err := t.order.sort(r.buckets); err != nil {
 		c.collection.err = err
 	}
-	r.buckets = r.buckets[:min(int64(len(r.buckets)), c.terms.size)]
+
+	r.buckets = r.buckets[:min(len(r.buckets), t.size)]
 	for _, b := range r.buckets {
-		if others -= b.count; b.children == nil {
+		others -= b.count
+		if b.children == nil {
 			b.children = c.children.results(slotOf[b])
 		}
+		if t.showsError {
+			b.head = append(b.head, noCountError)
+		}
 	}
-	r.head = r.head.With("doc_count_error_upper_bound", "0").With("sum_other_doc_count", integer(others))
+	r.head = rawjson.Object{noCountError, {Name: "sum_other_doc_count", Raw: integer(others)}}
 	return r
+}
+
+var noCountError = rawjson.Member{Name: "doc_count_error_upper_bound", Raw: "0"}
+
+func (t *terms) admits(b *bucket) bool {
+	return (t.include == nil || t.include.holds(b)) && (t.exclude == nil || !t.exclude.holds(b))
 }
 
 func (c *termsCollector) prefix() string {
@@ -93,7 +160,9 @@ func (c *termsCollector) bucket(slot int32) *bucket {
 	s, key := c.node.source, c.slots.keys[slot].key
 	b := &bucket{count: c.documents[slot]}
 	if c.textual {
-		if b.label = s.written.Get("missing").String(); key != missingTerm {
+		if key == missingTerm {
+			b.label = s.written.Get("missing").String()
+		} else {
 			b.label = c.dictionary[key]
 		}
 		b.head = rawjson.Object{{Name: "key", Raw: rawjson.Quote(b.label)}, countMember(b.count)}
@@ -103,7 +172,8 @@ func (c *termsCollector) bucket(slot int32) *bucket {
 	if !c.domain.Whole() {
 		value = binning.JavaDouble(value.Float64())
 	}
-	b.key, b.index, b.label = value.Float64(), key, s.format.text(value)
+	b.key, b.index = value.Float64(), key
+	b.label = s.format.text(value)
 	b.head = b.head.With("key", value.String())
 	if !isRaw(s.format) && s.domain != binning.Unsigned {
 		b.head = b.head.With("key_as_string", rawjson.Quote(b.label))

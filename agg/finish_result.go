@@ -1,6 +1,8 @@
 package agg
 
 import (
+	"slices"
+
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -65,6 +67,25 @@ type bucket struct {
 	head     rawjson.Object
 	count    int64
 	children []*result
+}
+
+// add gives the bucket one more sub-aggregation.
+func (b *bucket) add(r *result) { b.children = append(b.children, r) }
+
+// child returns the sub-aggregation of that name, or nil.
+func (b *bucket) child(name string) *result {
+	if at := slices.IndexFunc(b.children, func(r *result) bool { return r.node.name == name }); at >= 0 {
+		return b.children[at]
+	}
+	return nil
+}
+
+// labelled returns the bucket that a path names by 'label', or nil.
+func (r *result) labelled(key string) *bucket {
+	if at := slices.IndexFunc(r.buckets, func(b *bucket) bool { return "'"+b.label+"'" == key }); at >= 0 {
+		return r.buckets[at]
+	}
+	return nil
 }
 
 func countMember(count int64) rawjson.Member {

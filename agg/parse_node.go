@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -96,6 +98,9 @@ func (n *node) parseBody() error {
 		return nil
 	}
 	n.aggregation = kind.parse(n, r)
+	if at := slices.IndexFunc(n.body, n.isLoose); at >= 0 {
+		n.leaveIfPlain("[" + n.body[at].Name + "] as it is written")
+	}
 	err := r.Err()
 	switch {
 	case err == nil:
@@ -106,6 +111,30 @@ func (n *node) parseBody() error {
 		n.aggregation, n.foreign = nil, n.describe()+" ("+err.Error()+")"
 	}
 	return nil
+}
+
+// isLoose reports whether an option is written in a way that is understood here, and that a server may refuse.
+func (n *node) isLoose(option rawjson.Member) bool {
+	if n.written.IsIntercepted() {
+		return false
+	}
+	value := option.Value()
+	switch option.Name {
+	case "lag", "other_bucket":
+		return value.Type == gjson.String || value.Type == gjson.Null
+	case "sigma", "keyed":
+		return value.Type == gjson.String && n.isPipeline() || value.Type == gjson.Null
+	case "percents", "sort":
+		return value.Type != gjson.JSON
+	case "gap_policy":
+		// OpenSearch has no keep_values.
+		return value.Str != string(skipGaps) && value.Str != string(insertZeros)
+	case "order":
+		// Elasticsearch 8 has dropped the old names of _key.
+		hasOldName := strings.Contains(option.Raw, `"_term"`) || strings.Contains(option.Raw, `"_time"`)
+		return hasOldName || len(value.Array()) == 0
+	}
+	return value.Type == gjson.Null
 }
 
 // link resolves what the node says of its relatives, once the whole tree is read.
@@ -155,6 +184,14 @@ func (n *node) listedBuckets() int64 {
 func (n *node) leaveToCluster(what string) {
 	if n.foreign == "" {
 		n.foreign = what + " in " + n.describe()
+	}
+}
+
+// leaveIfPlain is leaveToCluster for something that can be evaluated here, but that servers differ on.
+// It does nothing unless the request is plain.
+func (n *node) leaveIfPlain(what string) {
+	if n.options.plain {
+		n.leaveToCluster(what)
 	}
 }
 

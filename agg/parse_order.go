@@ -47,10 +47,7 @@ func parseOrder(r *options.Reader) order {
 }
 
 func parseCriterion(r *options.Reader, by string, direction gjson.Result) criterion {
-	p, err := parsePath(by)
-	if err != nil {
-		r.Failf("%w", err)
-	}
+	p := readPath(r, by)
 	descending := strings.EqualFold(direction.Str, "desc")
 	if !descending && !strings.EqualFold(direction.Str, "asc") {
 		r.Failf("unknown order direction %s for [%s]: expected asc or desc", options.Excerpt(direction.String()), by)

@@ -138,17 +138,14 @@ func percentile(values gjson.Result, key string) (found gjson.Result) {
 // aggregation on the way is absent, as a derivative is from the first bucket.
 func (b *bucket) follow(steps []step) (float64, bool, error) {
 	s, rest := steps[0], steps[1:] //nolint:gosec // A path has at least one step.
-	at := slices.IndexFunc(b.children, func(r *result) bool { return r.node.name == s.name })
+	r := b.child(s.name)
 	switch {
 	case s.name == "_count":
 		return float64(b.count), true, nil
 	case s.name == "_key":
 		return b.key, true, nil
-	case at < 0:
+	case r == nil:
 		return 0, false, nil
-	}
-	r := b.children[at]
-	switch {
 	case r.only != nil && len(rest) > 0:
 		return r.only.follow(rest)
 	case r.only != nil && (s.key == "" || s.key == "doc_count" || s.key == "_count"):
@@ -166,8 +163,8 @@ func (b *bucket) follow(steps []step) (float64, bool, error) {
 	case len(rest) == 0 || s.key == "":
 		return 0, false, illegal("a path must lead to one number, but %s has many buckets", r.node.describe())
 	}
-	if at = slices.IndexFunc(r.buckets, func(b *bucket) bool { return "'"+b.label+"'" == s.key }); at < 0 {
-		return 0, false, nil
+	if inner := r.labelled(s.key); inner != nil {
+		return inner.follow(rest)
 	}
-	return r.buckets[at].follow(rest)
+	return 0, false, nil
 }

@@ -2,13 +2,11 @@ package agg
 
 import (
 	"context"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -21,7 +19,8 @@ type pipeline interface {
 }
 
 func (n *node) isPipeline() bool {
-	return n.kind == "bucket_sort" || n.body.Has("buckets_path")
+	_, computed := n.aggregation.(pipeline)
+	return computed || n.kind == "bucket_sort" || n.body.Has("buckets_path")
 }
 
 // referencedNames returns the names at which the paths in a pipeline's body start.
@@ -58,10 +57,16 @@ func (n *node) linkPipeline() error {
 	if slices.Contains(n.dependencies(nil), n) {
 		return illegal("Cyclical dependency found with pipeline aggregator [%s]", n.name)
 	}
-	if p, ok := n.aggregation.(pipeline); ok {
-		return p.check(n)
+	p, computed := n.aggregation.(pipeline)
+	if !computed {
+		return nil
 	}
-	return nil
+
+	err := p.check(n)
+	if n.foreign != "" {
+		n.aggregation = nil
+	}
+	return err
 }
 
 // dependencies adds to known all that the node reads, directly or not, each after what that reads.
@@ -85,22 +90,26 @@ func (n *node) origin() *node {
 	return n.reads[0].origin()
 }
 
-// delegateForPipeline makes sure that a pipeline which only the cluster has sees there
+// leavePipelineToCluster makes sure that a pipeline which only the cluster evaluates sees there
 // all that it reads, as the client wrote it.
-func (n *node) delegateForPipeline() error {
+func (n *node) leavePipelineToCluster() error {
 	if !n.isPipeline() || n.aggregation != nil || n.options.Standalone {
 		return nil
 	}
-	// A sibling pipeline, or a script over one bucket's numbers, does not care how its parent's buckets are made.
-	perBucket := func(p *node) bool {
-		return strings.HasSuffix(p.kind, "_bucket") || p.kind == "bucket_script" && !slices.Contains(referencedNames(p.body), "_key")
+	leave := func(m *node) error {
+		if h, ok := m.aggregation.(*histogram); ok {
+			return h.leaveToCluster(m, n.foreign)
+		}
+		if m.isPipeline() {
+			m.aggregation, m.foreign = nil, n.foreign
+		}
+		return nil
 	}
+
 	involved := n.dependencies([]*node{n})
-	if slices.ContainsFunc(involved, func(p *node) bool { return p.isPipeline() && !perBucket(p) }) {
-		if h, ok := n.parent.aggregation.(*histogram); ok {
-			if err := h.leaveToCluster(n.parent, n.foreign); err != nil {
-				return err
-			}
+	if slices.ContainsFunc(involved, (*node).readsAcrossBuckets) {
+		if err := leave(n.parent); err != nil {
+			return err
 		}
 		for _, sibling := range n.parent.children {
 			if sibling.isPipeline() {
@@ -109,17 +118,20 @@ func (n *node) delegateForPipeline() error {
 		}
 	}
 	for _, sibling := range involved {
-		for m := range sibling.all() {
-			if h, ok := m.aggregation.(*histogram); ok {
-				if err := h.leaveToCluster(m, n.foreign); err != nil {
-					return err
-				}
-			} else if m.isPipeline() {
-				m.aggregation, m.foreign = nil, n.foreign
-			}
+		if err := sibling.walk(leave); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// readsAcrossBuckets reports whether the node is a pipeline that depends on how its parent's buckets
+// are made. A sibling pipeline does not, nor does a script over one bucket's numbers.
+func (n *node) readsAcrossBuckets() bool {
+	if n.kind == "bucket_script" {
+		return slices.Contains(referencedNames(n.body), "_key")
+	}
+	return n.isPipeline() && !strings.HasSuffix(n.kind, "_bucket")
 }
 
 // runPipelines runs those among r's sub-aggregations in the order written, each after what it reads.
@@ -141,94 +153,6 @@ func runPipelines(ctx context.Context, r *result) error {
 		}
 	}
 	return nil
-}
-
-// gapPolicy says what a pipeline takes for a bucket that is empty or has no number.
-type gapPolicy string
-
-const (
-	skipGaps    gapPolicy = "skip"
-	insertZeros gapPolicy = "insert_zeros"
-	keepValues  gapPolicy = "keep_values"
-)
-
-func parseGapPolicy(r *options.Reader) gapPolicy {
-	switch policy := gapPolicy(strings.ToLower(strings.TrimSpace(r.Text("gap_policy")))); policy {
-	case "":
-	case skipGaps, insertZeros, keepValues:
-		return policy
-	default:
-		r.Failf("[gap_policy] must be skip, insert_zeros or keep_values, not %s", options.Excerpt(string(policy)))
-	}
-	return skipGaps
-}
-
-// resolve returns the number that the steps lead to from b, or NaN for a gap to be skipped.
-// It reports false if they lead to nothing.
-func (g gapPolicy) resolve(b *bucket, steps []step) (float64, bool, error) {
-	v, found, err := b.follow(steps)
-	isCount := len(steps) == 1 && steps[0].name == "_count"
-	switch {
-	case finite(v) && (b.count > 0 || isCount || g == keepValues):
-	case g == insertZeros:
-		v = 0
-	default:
-		v = math.NaN()
-	}
-	return v, found, err
-}
-
-// input is what the pipelines that read one path have in common.
-type input struct {
-	path   path
-	format format
-}
-
-func parseInput(r *options.Reader) input {
-	r.Require("buckets_path")
-	paths := r.Value("buckets_path").Array()
-	if len(paths) != 1 || paths[0].Type != gjson.String {
-		r.Failf("[buckets_path] must be one path")
-		return input{}
-	}
-	p, err := parsePath(paths[0].Str)
-	if err != nil {
-		r.Failf("%w", err)
-	}
-	f, err := parseNumberFormat(r.Text("format"))
-	if err != nil {
-		r.Failf("[format]: %w", err)
-	}
-	return input{p, f}
-}
-
-func (input) bind(*node) error { return nil }
-
-// checkPath fails unless the steps can lead from a bucket of parent to a number.
-func (n *node) checkPath(parent *node, steps []step) error {
-	for i, s := range steps {
-		if strings.HasPrefix(s.name, "_") && parent.child(s.name) == nil {
-			return nil
-		}
-		switch parent = parent.child(s.name); {
-		case parent == nil:
-			return illegal("No aggregation found for path [%s] in %s", s.name, n.describe())
-		case parent.shape != oneValue && parent.shape != manyValues:
-			continue
-		case i+1 < len(steps):
-			s.key = steps[i+1].name
-		}
-		if err := parent.checkMetric(s.key); err != nil {
-			return illegal("[buckets_path] of %s must lead to one number: %v", n.describe(), err)
-		}
-		return nil
-	}
-	return nil
-}
-
-// value returns the result of a pipeline that gives one number.
-func (in input) value(n *node, prefix string, v float64) *result {
-	return &result{node: n, prefix: prefix, head: appendNumber(nil, "value", v, finite(v), in.format)}
 }
 
 // dropsBuckets reports whether the node is a pipeline that may take buckets from its parent.

@@ -14,12 +14,12 @@ import (
 // bucketSort is the bucket_sort pipeline, which orders and pages its parent's buckets.
 type bucketSort struct {
 	order      order
-	from, size int64
+	from, size int
 	gaps       gapPolicy
 }
 
 func parseBucketSort(_ *node, r *options.Reader) aggregation {
-	s := bucketSort{from: r.Int("from", 0, 0), size: r.Int("size", 1, math.MaxInt64), gaps: parseGapPolicy(r)}
+	s := bucketSort{from: r.Int32("from", 0, 0), size: r.Int32("size", 1, math.MaxInt32), gaps: parseGapPolicy(r)}
 	ascending := gjson.Result{Type: gjson.String, Str: "asc"}
 	for _, item := range r.Value("sort").Array() {
 		if !item.IsObject() {
@@ -29,7 +29,8 @@ func parseBucketSort(_ *node, r *options.Reader) aggregation {
 			direction := m.Value()
 			if direction.IsObject() {
 				inner := options.Read(m.Name, m.Raw)
-				if direction = inner.Value("order"); !direction.Exists() {
+				direction = inner.Value("order")
+				if !direction.Exists() {
 					direction = ascending
 				}
 				r.Adopt("sort", inner)
@@ -46,8 +47,8 @@ func parseBucketSort(_ *node, r *options.Reader) aggregation {
 func (bucketSort) bind(*node) error { return nil }
 
 func (s bucketSort) check(n *node) error {
-	if n.parent.kind == "" || n.parent.shape == oneBucket {
-		return illegal("%s must be declared inside a multi-bucket aggregation", n.describe())
+	if err := n.checkParentHasBuckets(); err != nil {
+		return err
 	}
 	for _, c := range s.order {
 		if err := n.checkPath(n.parent, c.path.steps); err != nil {
@@ -63,13 +64,15 @@ func (s bucketSort) run(_ *node, parent *result) error {
 	for _, b := range parent.buckets {
 		row := sortRow{b, make([]float64, len(s.order))}
 		for i, c := range s.order {
+			if c.byKey() {
+				row.values[i] = ranks[b]
+				continue
+			}
 			v, found, err := s.gaps.resolve(b, c.path.steps)
-			switch {
-			case err != nil:
+			if err != nil {
 				return err
-			case c.byKey():
-				v = ranks[b]
-			case !found:
+			}
+			if !found {
 				v = math.NaN()
 			}
 			row.values[i] = v
@@ -80,9 +83,9 @@ func (s bucketSort) run(_ *node, parent *result) error {
 		}
 	}
 	s.order.sortRows(rows)
-	rows = rows[min(s.from, int64(len(rows))):]
+	rows = rows[min(s.from, len(rows)):]
 	parent.buckets = parent.buckets[:0]
-	for _, row := range rows[:min(s.size, int64(len(rows)))] {
+	for _, row := range rows[:min(s.size, len(rows))] {
 		parent.buckets = append(parent.buckets, row.bucket)
 	}
 	return nil

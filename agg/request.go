@@ -44,8 +44,8 @@ type Options struct {
 // settings is what all the aggregations of a request are read under.
 type settings struct {
 	Options
-	// onlyHere says that no cluster can be left to answer the request as it was written.
-	onlyHere bool
+	// plain says that there is a cluster, and that the request needs nothing of the proxy's.
+	plain bool
 }
 
 // Request is the aggregations of one search. It is not safe for concurrent use.
@@ -62,7 +62,7 @@ type Request struct {
 }
 
 func newRequest(options *settings) *Request {
-	return &Request{options: options, ctx: context.Background(), memory: memory{options: options}}
+	return &Request{options: options, memory: memory{options: options}}
 }
 
 // Parse reads the value of a search's "aggs" member. Its errors are of type *Error.
@@ -101,7 +101,7 @@ func ParseTree(root *dsl.Node, options Options) (*Request, error) {
 		taken, r.rest = aroundHistograms(root)
 	}
 	needsProxy, _ := inspect(taken, options.Mode)
-	r.options.onlyHere = needsProxy != "" || options.Standalone
+	r.options.plain = needsProxy == "" && !options.Standalone
 	if err := r.root.parseChildren(taken); err != nil {
 		return nil, err
 	}
@@ -112,7 +112,7 @@ func ParseTree(root *dsl.Node, options Options) (*Request, error) {
 	if err := r.root.walk((*node).link); err != nil {
 		return nil, err
 	}
-	return r, r.root.walk((*node).delegateForPipeline)
+	return r, r.root.walk((*node).leavePipelineToCluster)
 }
 
 // HasHistogram reports whether the value of an "aggs" member holds a histogram at any depth.

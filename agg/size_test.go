@@ -148,9 +148,6 @@ func TestATableOfOtherNeedsIsAnError(t *testing.T) {
 
 func TestAnsweringWithoutBindIsAnError(t *testing.T) {
 	for name, answer := range waysToAnswer(prices(1)) {
-		if name == "Delegate" {
-			continue
-		}
 		request, err := agg.Parse(histogramOf(`"interval":1`), agg.Options{})
 		require.NoError(t, err)
 		_, err = answer(t.Context(), request)

@@ -19,6 +19,21 @@ import (
 
 const recordPrefix = "histoproxy-test-record-"
 
+// Recorded lists the servers that the suite's answers come from.
+func (s *Suite) Recorded() []testnode.Kind {
+	var kinds []testnode.Kind
+	for _, kind := range []testnode.Kind{testnode.ES8, testnode.OS2, testnode.OS3, testnode.ES2} {
+		if slices.ContainsFunc(s.Cases, func(c Case) bool { return s.asks(c, kind) }) {
+			kinds = append(kinds, kind)
+		}
+	}
+	return kinds
+}
+
+func (s *Suite) asks(c Case, kind testnode.Kind) bool {
+	return slices.Contains(overridden(s.From, c.From), kind)
+}
+
 // Record asks the servers that the suite names for its answers, and rewrites its file. Servers
 // that disagree on a case are an error.
 func (s *Suite) Record(ctx context.Context, servers map[testnode.Kind]testnode.Endpoint) error {
@@ -27,7 +42,7 @@ func (s *Suite) Record(ctx context.Context, servers map[testnode.Kind]testnode.E
 			s.Cases[i].Want = nil
 		}
 	}
-	for _, kind := range []testnode.Kind{testnode.ES8, testnode.OS2, testnode.ES2} {
+	for _, kind := range s.Recorded() {
 		if err := s.recordFrom(ctx, kind, servers[kind]); err != nil {
 			return fmt.Errorf("recording %s from %s: %w", s.Name, kind, err)
 		}
@@ -42,17 +57,13 @@ func (s *Suite) Record(ctx context.Context, servers map[testnode.Kind]testnode.E
 }
 
 func (s *Suite) recordFrom(ctx context.Context, kind testnode.Kind, server testnode.Endpoint) (err error) {
-	asks := func(c Case) bool { return slices.Contains(overridden(s.From, c.From), kind) }
-	if !slices.ContainsFunc(s.Cases, asks) {
-		return nil
-	}
 	names, err := s.Load(ctx, server, recordPrefix)
 	defer func() { err = errors.Join(err, server.DeleteIndex(ctx, strings.Join(names, ","))) }()
 	if err != nil {
 		return err
 	}
 	for i, c := range s.Cases {
-		if !asks(c) {
+		if !s.asks(c, kind) {
 			continue
 		}
 		if failure := s.Cases[i].record(ctx, server); failure != nil {
