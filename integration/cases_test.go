@@ -34,7 +34,7 @@ func casesRun(t *testing.T, suite *cases.Suite, kind testnode.Kind) {
 	rightPlans := map[string][]string{
 		"local":   {"scan", "cache"},
 		"backend": {"pushdown"},
-		"auto":    {"scan", "cache", "pushdown"},
+		"auto":    {"forward", "pushdown", "scan", "cache"},
 	}
 	for _, target := range diffTargets(t, suite.Mode, kind) {
 		for _, c := range suite.CasesOn(kind) {

@@ -8,19 +8,20 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 
-	"github.com/elastic/elastic-transport-go/v8/elastictransport"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/agg"
-	backend "github.com/histoproxy/histoproxy/internal/backend/cluster"
+	"github.com/histoproxy/histoproxy/internal/backend/api"
+	"github.com/histoproxy/histoproxy/internal/backend/cluster"
+	"github.com/histoproxy/histoproxy/internal/backend/pool"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/plan"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/testkit/cases"
@@ -47,15 +48,14 @@ func consistencySettings() []consistencySetting {
 }
 
 func (s consistencySetting) engine(t *testing.T, server testnode.Endpoint) *plan.Engine {
-	address, err := url.Parse(server.URL)
+	nodes, err := pool.New(pool.Options{URLs: []string{server.URL}})
 	require.NoError(t, err)
-	nodes, err := elastictransport.NewClient(elastictransport.WithURLs(address))
-	require.NoError(t, err)
-	engine := plan.New(plan.Options{
-		Backend:    backend.New(backend.Options{Transport: nodes, PageSize: s.pageSize, Slices: s.slices}),
-		CacheBytes: s.cacheBytes,
+	backend := cluster.New(api.New(nodes, 0), cluster.Options{PageSize: s.pageSize, Scrolls: s.slices})
+	engine := plan.ForCluster(backend, plan.Options{CacheBytes: s.cacheBytes})
+	t.Cleanup(func() {
+		engine.Close()
+		assert.NoError(t, nodes.Close())
 	})
-	t.Cleanup(engine.Close)
 	return engine
 }
 
@@ -123,8 +123,10 @@ func TestSettingsNeverChangeAnAnswer(t *testing.T) {
 			body := d.pick(bodies...)
 			want := oracleAnswer(world.visible, body)
 			for _, setting := range consistencySettings() {
-				request := search.Request{Index: world.indices[setting.shards], Header: http.Header{}, Body: []byte(body)}
-				response, err := engines[setting].Search(t.Context(), request, plan.Choice{Mode: agg.Exact, Source: setting.source})
+				response, err := engines[setting].Prepare(plan.Request{
+					Request: search.Request{Index: world.indices[setting.shards], Body: []byte(body)},
+					Tree:    dsl.Parse(body), Mode: agg.Exact, Source: setting.source,
+				}).Run(t.Context())
 				require.NoError(t, err, "round %d, %+v: %s", round, setting, body)
 				got := gjson.GetBytes(response.Body, "aggregations").Raw
 				want = cmp.Or(want, got)

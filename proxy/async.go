@@ -2,11 +2,14 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"net/http"
 	"net/url"
 	"slices"
 	"time"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/elastic/wire"
@@ -23,29 +26,64 @@ const (
 	defaultKeepAlive = 5 * 24 * time.Hour
 )
 
+// withoutAsyncParams returns the parameters that concern the search itself.
+func withoutAsyncParams(params url.Values) url.Values {
+	params = maps.Clone(params)
+	for _, name := range []string{"wait_for_completion_timeout", "keep_alive", "keep_on_completion"} {
+		delete(params, name)
+	}
+	return params
+}
+
+// searchAsync leaves an offered search to the backend's own async search, if it has one that takes it.
+func (p *Proxy) searchAsync(x *exchange, t task) error {
+	if t.handling == own || time.Now().Unix() < p.noAsyncUntil.Load() {
+		return p.submit(x, t)
+	}
+	err := p.offer(x, t, func(status int, head []byte) bool {
+		return status == http.StatusMethodNotAllowed || t.search.Improvable(status, head)
+	})
+	heldBack, ok := errors.AsType[heldBackError](err)
+	if !ok {
+		return err
+	}
+	// Only the refusal of an unknown path has a bare text for its error.
+	if heldBack.refusal != nil && gjson.GetBytes(heldBack.refusal.Body, "error").Type == gjson.String {
+		p.noAsyncUntil.Store(time.Now().Add(time.Minute).Unix())
+	}
+	return p.submit(x, t)
+}
+
 // submit starts an async search that is the proxy's to answer.
 func (p *Proxy) submit(x *exchange, t task) error {
-	wait, keepAlive, err := takeTimes(t.Params, defaultAsyncWait, defaultKeepAlive)
+	wait, keepAlive, err := takeTimes(x.params, defaultAsyncWait, defaultKeepAlive)
 	if err != nil {
 		return err
 	}
-	keep, err := wire.TakeFlag(t.Params, "keep_on_completion")
+	keep, err := wire.TakeFlag(x.params, "keep_on_completion")
 	if err != nil {
 		return err
 	}
-	if t.Params.Has("scroll") {
+	if x.params.Has("scroll") {
 		return apierr.BadRequest("[scroll] queries are not supported by async search")
 	}
-	ctx, caller := x.req.Context(), x.caller()
-	job, err := p.searches.Submit(ctx, search.Caller(caller), t.request(caller), keepAlive,
-		func(ctx context.Context) (search.Response, error) { return p.run(ctx, t, caller) })
+
+	ctx := x.req.Context()
+	req := t.request(x)
+	run := func(ctx context.Context) (search.Response, error) {
+		ctx, releaseMemory := p.memory.Open(ctx)
+		defer releaseMemory()
+		return p.run(ctx, t)
+	}
+	job, err := p.searches.Submit(ctx, search.Caller(req.Header), req, keepAlive, run)
 	if err != nil {
 		return err
 	}
+
 	state := p.searches.Wait(ctx, job, wait)
 	if state.Running() {
 		// Nobody gets an id, and a share of the table, whom the backend would not let search.
-		err = p.authorise(ctx, job, caller)
+		err = p.authorise(ctx, job, req.Header)
 	} else if state.Status() < http.StatusInternalServerError {
 		err = state.Err
 	}
@@ -60,15 +98,19 @@ func (p *Proxy) submit(x *exchange, t task) error {
 	return nil
 }
 
-func takeTimes(params url.Values, defaultWait, defaultKeepAlive time.Duration) (wait, keepAlive time.Duration, err error) {
-	if wait, err = async.TakeDuration(params, "wait_for_completion_timeout", defaultWait); err != nil {
+// takeTimes removes wait_for_completion_timeout and keep_alive from params, and returns them or else the defaults.
+func takeTimes(params url.Values, wait, keepAlive time.Duration) (_, _ time.Duration, err error) {
+	if wait, err = async.TakeDuration(params, "wait_for_completion_timeout", wait); err != nil {
 		return 0, 0, err
 	}
 	given := params.Has("keep_alive")
-	if keepAlive, err = async.TakeDuration(params, "keep_alive", defaultKeepAlive); err == nil && given && keepAlive < time.Second {
-		err = apierr.BadRequest("[keep_alive] must be at least 1s, but is [%v]", keepAlive)
+	if keepAlive, err = async.TakeDuration(params, "keep_alive", keepAlive); err != nil {
+		return 0, 0, err
 	}
-	return wait, keepAlive, err
+	if given && keepAlive < time.Second {
+		return 0, 0, apierr.BadRequest("[keep_alive] must be at least 1s, but is [%v]", keepAlive)
+	}
+	return wait, keepAlive, nil
 }
 
 // poll answers for an async search that the proxy runs: with its result or status, or by deleting it.
@@ -87,7 +129,8 @@ func (p *Proxy) poll(x *exchange) error {
 	if in.obstacle != "" {
 		return apierr.BadRequest("the proxy ran this async search, and cannot handle %s", in.obstacle)
 	}
-	ctx, caller := x.req.Context(), x.caller()
+	ctx := x.req.Context()
+	caller := x.caller()
 	job, err := p.searches.Find(x.route.id, search.Caller(caller))
 	if err != nil {
 		return err
@@ -127,10 +170,12 @@ func checkPollParams(x *exchange, job *async.Job) error {
 		case "human", "error_trace":
 		case "typed_keys", "rest_total_hits_as_int":
 			if poll.Flag(name) != job.Request.Flag(name) {
-				return apierr.BadRequest("the proxy ran this async search, so [%s] must be as it was on submission", name)
+				return apierr.BadRequest(
+					"the proxy ran this async search, so [%s] must be as it was on submission", name)
 			}
 		default:
-			return apierr.BadRequest("request [%s] contains unrecognized parameter: [%s]", x.req.URL.EscapedPath(), name)
+			return apierr.BadRequest(
+				"request [%s] contains unrecognized parameter: [%s]", x.req.URL.EscapedPath(), name)
 		}
 	}
 	return nil
@@ -144,10 +189,8 @@ func (p *Proxy) authorise(ctx context.Context, job *async.Job, caller http.Heade
 			params[name] = values
 		}
 	}
-	_, err := p.call(ctx, call{
-		method: http.MethodPost, path: route{index: job.Request.Index, endpoint: "_search"}.path(), params: params,
-		header: caller, body: []byte(`{"size":0,"query":{"match_none":{}}}`),
-	})
+	nothing := []byte(`{"size":0,"query":{"match_none":{}}}`)
+	_, err := p.backend.Search(ctx, search.Request{Index: job.Request.Index, Params: params, Header: caller, Body: nothing})
 	return err
 }
 

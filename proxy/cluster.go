@@ -1,57 +1,49 @@
 package proxy
 
 import (
-	"context"
+	"bytes"
+	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httputil"
-	"net/url"
-	"strings"
 	"sync"
-	"sync/atomic"
-	"time"
 
-	backend "github.com/histoproxy/histoproxy/internal/backend/cluster"
+	"github.com/histoproxy/histoproxy/internal/backend/api"
 	"github.com/histoproxy/histoproxy/internal/backend/pool"
 	"github.com/histoproxy/histoproxy/internal/elastic/wire"
-	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/server/metrics"
 )
 
-// cluster is an upstream of Elasticsearch or OpenSearch nodes.
-type cluster struct {
+// clusterUpstream is an upstream of Elasticsearch or OpenSearch nodes.
+type clusterUpstream struct {
 	nodes   *pool.Pool
-	reverse *httputil.ReverseProxy
-	timeout time.Duration
+	client  *api.Client
+	reverse httputil.ReverseProxy
 	metrics *metrics.Metrics
-	// product is learned from the answers that pass, since the proxy has no credentials to ask with.
-	product atomic.Int32
+	types   vendorTypes
 }
 
-// The values of cluster.product.
-const (
-	productUnknown = iota
-	// productElastic names itself in a header, as Elasticsearch has since 7.14, and takes its own media types.
-	productElastic
-	productOther
-)
-
-func newCluster(opts Options, timeout time.Duration, counts *metrics.Metrics, log *slog.Logger) (*cluster, error) {
-	nodes, err := pool.New(pool.Options{URLs: opts.Backends, TLS: opts.BackendTLS, OnFailure: func(node string, err error) {
-		counts.BackendError(metrics.Unanswered)
-		log.Warn("a node did not answer", "node", node, "error", err)
-	}})
+func newClusterUpstream(opts Options, counts *metrics.Metrics, log *slog.Logger) (*clusterUpstream, error) {
+	nodes, err := pool.New(pool.Options{
+		URLs:   opts.Backends,
+		TLS:    opts.BackendTLS,
+		GetTLS: opts.GetBackendTLS,
+		OnFailure: func(node string, err error) {
+			counts.BackendError(metrics.Unanswered)
+			log.Warn("a node did not answer", "node", node, "error", err)
+		},
+	})
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("set up the backend: %w", err)
 	}
-	c := &cluster{nodes: nodes, timeout: timeout, metrics: counts}
-	c.reverse = &httputil.ReverseProxy{
-		Transport:    c,
-		Rewrite:      leaveUntouched,
-		BufferPool:   &buffers{},
-		ErrorLog:     slog.NewLogLogger(log.Handler(), slog.LevelDebug),
-		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) { w.(*exchange).err = err },
+	c := &clusterUpstream{nodes: nodes, metrics: counts}
+	c.client = api.New(c, opts.Limits.BackendTimeout)
+	c.reverse = httputil.ReverseProxy{
+		Transport:  c.client,
+		Rewrite:    leaveUntouched,
+		BufferPool: &buffers{},
+		ErrorLog:   slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}
 	return c, nil
 }
@@ -68,82 +60,66 @@ func leaveUntouched(r *httputil.ProxyRequest) {
 	delete(r.Out.Header, "Expect")
 }
 
-func (c *cluster) Close() error { return c.nodes.Close() }
+func (c *clusterUpstream) Close() error { return c.nodes.Close() }
 
-func (c *cluster) backend() search.Backend {
-	return backend.New(backend.Options{Transport: c, Timeout: c.timeout})
-}
-
-func (c *cluster) relay(x *exchange) error {
-	c.reverse.ServeHTTP(x, x.req)
-	return x.err
-}
-
-// RoundTrip sends a request to a node, and learns from the answer.
-func (c *cluster) RoundTrip(req *http.Request) (*http.Response, error) {
+// RoundTrip sends a request to a node, and counts an answer that says that it is in trouble.
+func (c *clusterUpstream) RoundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := c.nodes.RoundTrip(req)
-	if err != nil {
-		return nil, err
-	}
-	if resp.Header[productHeader] != nil {
-		c.product.Store(productElastic)
-	} else if resp.StatusCode == http.StatusOK && req.Method != http.MethodOptions {
-		c.product.Store(productOther)
-	}
-	if resp.StatusCode == http.StatusTooManyRequests {
+	switch {
+	case err != nil:
+	case resp.StatusCode == http.StatusTooManyRequests:
 		c.metrics.BackendError(metrics.Overloaded)
-	} else if resp.StatusCode >= http.StatusInternalServerError {
+	case resp.StatusCode >= http.StatusInternalServerError:
 		c.metrics.BackendError(metrics.Failed)
 	}
-	return resp, nil
+	return resp, err
 }
 
-// vendorTypeKey is the context key of the vendor media type that a client asked for.
-type vendorTypeKey struct{}
+func (c *clusterUpstream) relay(x *exchange) error { return c.offer(x, nil) }
 
-// Perform speaks the version of the API that the client asked for, so that a 7.x client's
-// query and hits keep their form on Elasticsearch 8.
-func (c *cluster) Perform(req *http.Request) (*http.Response, error) {
-	if vendorType, ok := req.Context().Value(vendorTypeKey{}).(string); ok {
-		req = req.Clone(req.Context())
-		req.Header.Set("Accept", vendorType)
-		if req.Header.Get("Content-Type") != "" {
-			req.Header.Set("Content-Type", vendorType)
+func (c *clusterUpstream) offer(x *exchange, holdBack improvable) (err error) {
+	reverse := c.reverse
+	reverse.ErrorHandler = func(_ http.ResponseWriter, _ *http.Request, failure error) { err = failure }
+	if holdBack != nil {
+		reverse.ModifyResponse = func(resp *http.Response) error { return c.inspect(resp, holdBack) }
+	}
+	reverse.ServeHTTP(x, x.req)
+	return err
+}
+
+// inspect fails with a heldBackError if the answer is improvable, and otherwise leaves it to be read from its start.
+func (c *clusterUpstream) inspect(resp *http.Response, holdBack improvable) error {
+	const successHead, refusalHead = 4 << 10, 1 << 20
+	limit := int64(refusalHead)
+	if resp.StatusCode == http.StatusOK {
+		if elastic, _ := c.client.Elastic(); elastic {
+			return nil // No fault of its own is known to hide in a success.
 		}
+		limit = successHead
 	}
-	return c.RoundTrip(req)
-}
 
-func (c *cluster) negotiate(x *exchange) {
-	if wire.HasVendorType(x.req.Header) && !c.takesVendorTypes(x) {
-		x.req.Header = x.req.Header.Clone()
-		wire.DropVendorTypes(x.req.Header)
-	}
-	if jsonType := wire.JSONType(x.req.Header.Get("Accept")); strings.Contains(jsonType, "compatible-with") {
-		x.req = x.req.WithContext(context.WithValue(x.req.Context(), vendorTypeKey{}, jsonType))
-	}
-}
+	// A failure to read comes again when the rest is relayed.
+	head, _ := io.ReadAll(io.LimitReader(resp.Body, limit))
+	resp.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(bytes.NewReader(head), resp.Body), resp.Body}
 
-func (c *cluster) jsonType(accept string) string {
-	if c.product.Load() == productOther {
-		return wire.PlainJSON + "; charset=UTF-8"
+	plain, err := wire.Inflated(bytes.NewReader(head), resp.Header)
+	if err != nil {
+		return nil //nolint:nilerr // The client may be able to read what the proxy cannot.
 	}
-	return wire.JSONType(accept)
-}
-
-// takesVendorTypes asks, as the client, if no answer has told yet. In doubt it says no: every
-// backend takes the plain types.
-func (c *cluster) takesVendorTypes(x *exchange) bool {
-	if c.product.Load() == productUnknown {
-		ctx, cancel := context.WithTimeout(x.req.Context(), min(c.timeout, probeTimeout))
-		defer cancel()
-		probe := &http.Request{Method: http.MethodGet, URL: &url.URL{Path: "/"}, Header: x.caller()}
-		if resp, err := c.RoundTrip(probe.WithContext(ctx)); err == nil {
-			_, _ = io.Copy(io.Discard, resp.Body) // Only so that the connection is kept.
-			resp.Body.Close()
-		}
+	text, _ := io.ReadAll(io.LimitReader(plain, limit))
+	whole := int64(max(len(head), len(text))) < limit
+	switch {
+	case !holdBack(resp.StatusCode, text):
+		return nil
+	case resp.StatusCode == http.StatusOK:
+		return heldBackError{}
+	case whole:
+		return heldBackError{api.Refusal(resp.StatusCode, resp.Header, text)}
 	}
-	return c.product.Load() == productElastic
+	return nil
 }
 
 // buffers lends the relay its copy buffers.

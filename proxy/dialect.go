@@ -14,18 +14,39 @@ import (
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 
-// translate answers a request in another system's language, errors included.
-func (p *Proxy) translate(x *exchange) error {
-	answer, refuse, methods := iotdb.Answer, iotdb.Refuse, []string{http.MethodPost}
-	if x.route.kind == routeXapiand {
-		answer, refuse, methods = xapiand.Answer, xapiand.Refuse, []string{http.MethodGet, http.MethodPost}
+func (p *Proxy) answerXapiand(x *exchange) error {
+	call, err := p.readDialect(x, http.MethodGet, http.MethodPost)
+	if err != nil {
+		return replyDialect(x, xapiand.Refuse(err))
 	}
-	var reply dialect.Reply
-	if c, err := p.readDialect(x, methods); err != nil {
-		reply = refuse(err)
-	} else {
-		reply = answer(x.req.Context(), searcher{p, x}, c)
+	return replyDialect(x, xapiand.Answer(x.req.Context(), searcher{p, x}, call))
+}
+
+func (p *Proxy) answerIoTDB(x *exchange) error {
+	call, err := p.readDialect(x, http.MethodPost)
+	if err != nil {
+		return replyDialect(x, iotdb.Refuse(err))
 	}
+	return replyDialect(x, iotdb.Answer(x.req.Context(), searcher{p, x}, call))
+}
+
+func (p *Proxy) readDialect(x *exchange, methods ...string) (call dialect.Call, err error) {
+	call = dialect.Call{Index: x.route.index, Header: x.caller()}
+	if err = x.allow(methods...); err != nil {
+		return call, err
+	}
+	if call.Params, err = wire.Params(x.req.URL.RawQuery); err != nil {
+		return call, err
+	}
+	if call.Body, err = wire.ReadBody(x.req, p.limits.MaxBodyBytes); err != nil {
+		return call, err
+	}
+	call.Body, err = p.clean(xcontent.JSON, call.Body)
+	return call, err
+}
+
+// replyDialect sends an answer in another system's language, be it a result or a refusal.
+func replyDialect(x *exchange, reply dialect.Reply) error {
 	if err := x.req.Context().Err(); err != nil {
 		return err
 	}
@@ -35,21 +56,6 @@ func (p *Proxy) translate(x *exchange) error {
 	return nil
 }
 
-func (p *Proxy) readDialect(x *exchange, methods []string) (c dialect.Call, err error) {
-	c = dialect.Call{Index: x.route.index, Header: x.caller()}
-	if err = x.allow(methods...); err != nil {
-		return c, err
-	}
-	if c.Params, err = wire.Params(x.req.URL.RawQuery); err != nil {
-		return c, err
-	}
-	if c.Body, err = wire.ReadBody(x.req, p.limits.MaxBodyBytes); err != nil {
-		return c, err
-	}
-	c.Body, err = p.clean(xcontent.JSON, c.Body)
-	return c, err
-}
-
 // searcher runs a dialect's searches for one exchange. They cannot be relayed, so the engine
 // answers them all.
 type searcher struct {
@@ -57,24 +63,26 @@ type searcher struct {
 	x     *exchange
 }
 
-func (s searcher) decide(req search.Request) (task, error) {
-	t, err := s.proxy.decide(s.x.rules, rewrite.Request{Index: req.Index, Params: req.Params, Header: s.x.req.Header, Body: req.Body})
+func (s searcher) applyRules(ctx context.Context, req search.Request) (task, error) {
+	written := rewrite.Request{Index: req.Index, Params: req.Params, Header: s.x.req.Header, Body: req.Body}
+	t, err := s.proxy.applyRules(ctx, s.x, written)
 	s.x.noteRules(t.Applied)
 	return t, err
 }
 
 func (s searcher) Search(ctx context.Context, req search.Request) (search.Response, error) {
-	t, err := s.decide(req)
+	t, err := s.applyRules(ctx, req)
 	if err != nil {
 		return search.Response{}, err
 	}
-	return s.proxy.run(ctx, t, req.Header)
+	s.proxy.decide(s.x, &t)
+	return s.proxy.run(ctx, t)
 }
 
 func (s searcher) Fields(ctx context.Context, draft search.Request, names []string) (map[string]agg.Field, error) {
-	t, err := s.decide(draft)
+	t, err := s.applyRules(ctx, draft)
 	if err != nil {
 		return nil, err
 	}
-	return dialect.RewrittenFields(ctx, s.proxy.upstream.backend(), draft, t.request(draft.Header), names)
+	return dialect.RewrittenFields(ctx, s.proxy.backend, draft, t.request(s.x), names)
 }

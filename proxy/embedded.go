@@ -14,7 +14,6 @@ import (
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/elastic/wire"
 	"github.com/histoproxy/histoproxy/internal/elastic/xcontent"
-	"github.com/histoproxy/histoproxy/internal/search"
 )
 
 // embedded is the store as an upstream. The store speaks only plain, compact JSON, so
@@ -24,7 +23,7 @@ type embedded struct{ store *store.Store }
 func openEmbedded(dir string, withSample bool) (*embedded, error) {
 	s, err := store.Open(dir)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("open the embedded store: %w", err)
 	}
 	if withSample && s.Fresh() {
 		if err := sample.Load(context.Background(), s); err != nil {
@@ -36,10 +35,17 @@ func openEmbedded(dir string, withSample bool) (*embedded, error) {
 
 func (e *embedded) Close() error { return e.store.Close() }
 
-func (e *embedded) backend() search.Backend { return e.store }
+// negotiate leaves the media types to relay, so that the answer can be in the client's own. The
+// store checks no signature, so one is no obstacle.
+func (e *embedded) negotiate(x *exchange) {
+	if wire.Signed(x.req.Header, "") {
+		x.req.Header = x.req.Header.Clone()
+		x.req.Header.Del("Authorization")
+	}
+}
 
-// negotiate leaves the media types to relay, so that the answer can be in the client's own.
-func (e *embedded) negotiate(*exchange) {}
+// offer never holds an answer back: whatever the engine can compute, the store leaves to it.
+func (e *embedded) offer(x *exchange, _ improvable) error { return e.relay(x) }
 
 func (e *embedded) jsonType(accept string) string { return wire.JSONType(accept) }
 
@@ -50,7 +56,8 @@ func (e *embedded) relay(x *exchange) error {
 	req := x.req.Clone(x.req.Context())
 	req.URL.RawQuery = x.params.Encode()
 	if x.route.endpoint != "" {
-		req.URL.Path, req.URL.RawPath = unescape(x.route.path()), x.route.path()
+		req.URL.RawPath = x.route.path()
+		req.URL.Path = unescape(req.URL.RawPath)
 	}
 	wire.DropVendorTypes(req.Header)
 	if format := wire.ResponseFormat(x.params, req.Header); format != xcontent.JSON {
@@ -71,28 +78,37 @@ func (e *embedded) relay(x *exchange) error {
 }
 
 func onlyJSON(format xcontent.Format) error {
-	return apierr.BadRequest("the embedded store does not support %s: use JSON, or a real cluster with --backend", format)
+	return apierr.BadRequest(
+		"the embedded store does not support %s: use JSON, or a real cluster with --backend", format)
 }
 
 // plainBody checks that req's body is labelled as JSON, and lets it be read inflated.
 func plainBody(req *http.Request) error {
 	contentType := req.Header.Get("Content-Type")
-	if format := xcontent.OfMediaType(contentType); format == "" {
+	format := xcontent.OfMediaType(contentType)
+	if format == "" {
 		return apierr.New(http.StatusNotAcceptable, "media_type_header_exception",
 			"Content-Type header [%s] is not supported: send application/json", contentType)
-	} else if format != xcontent.JSON {
+	}
+	if format != xcontent.JSON {
 		return onlyJSON(format)
 	}
 	if req.Header.Get("Content-Encoding") == "" {
 		return nil
 	}
 	body, err := wire.Inflated(req.Body, req.Header)
-	req.Body, req.ContentLength = io.NopCloser(body), -1
+	req.Body = io.NopCloser(body)
+	req.ContentLength = -1
 	req.Header.Del("Content-Encoding")
 	return err
 }
 
-func (e *embedded) Perform(req *http.Request) (*http.Response, error) {
+// RoundTrip answers a call of the proxy's own.
+func (e *embedded) RoundTrip(req *http.Request) (*http.Response, error) {
+	if req.Body == nil {
+		req = req.Clone(req.Context())
+		req.Body = http.NoBody
+	}
 	answer := e.record(req)
 	return &http.Response{StatusCode: answer.status, Header: answer.header, Body: io.NopCloser(&answer.body)}, nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/backend/api"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/elastic/wire"
 	"github.com/histoproxy/histoproxy/internal/search"
@@ -19,10 +20,9 @@ import (
 )
 
 const (
-	planHeader    = "X-Histoproxy-Plan"
-	rulesHeader   = "X-Histoproxy-Rules"
-	productHeader = "X-Elastic-Product"
-	opaqueHeader  = "X-Opaque-Id"
+	planHeader   = "X-Histoproxy-Plan"
+	rulesHeader  = "X-Histoproxy-Rules"
+	opaqueHeader = "X-Opaque-Id"
 
 	// statusClientClosed stands in the log and the metrics for a client that hung up.
 	statusClientClosed = 499
@@ -38,6 +38,8 @@ type exchange struct {
 	// params lacks the parameters that shape holds. Both are set by parseParams.
 	params url.Values
 	shape  wire.Shape
+	// signed says that the backend only takes the request exactly as it came.
+	signed bool
 
 	plans   []search.Plan
 	applied []string
@@ -89,7 +91,7 @@ func (x *exchange) WriteHeader(status int) {
 		}
 		// Elasticsearch's clients refuse a server without it. Elasticsearch leaves it off these two.
 		if status != http.StatusUnauthorized && status != http.StatusForbidden {
-			header.Set(productHeader, "Elasticsearch")
+			header.Set(api.ProductHeader, "Elasticsearch")
 		}
 	}
 	x.ResponseWriter.WriteHeader(status)
@@ -123,7 +125,8 @@ func (x *exchange) reply(status int, backend http.Header, body []byte) {
 func (x *exchange) fail(err error) {
 	x.err = err
 	if errors.Is(x.req.Context().Err(), context.Canceled) {
-		x.err, x.status = context.Canceled, statusClientClosed
+		x.err = context.Canceled
+		x.status = statusClientClosed
 	}
 	if x.status != 0 {
 		// Under any other caller than net/http's server, the panic would end the process.
@@ -136,6 +139,9 @@ func (x *exchange) fail(err error) {
 	if failure.Body != nil && !gjson.ValidBytes(failure.Body) {
 		x.Header().Set("Content-Type", cmp.Or(failure.Header.Get("Content-Type"), "text/plain; charset=UTF-8"))
 	}
+	if failure.Status == http.StatusTooManyRequests && failure.Body == nil {
+		x.Header().Set("Retry-After", "1")
+	}
 	x.reply(failure.Status, failure.Header, failure.JSON())
 }
 
@@ -146,5 +152,6 @@ func (x *exchange) allow(methods ...string) error {
 	}
 	x.Header().Set("Allow", strings.Join(methods, ","))
 	return apierr.New(http.StatusMethodNotAllowed, "illegal_argument_exception",
-		"Incorrect HTTP method for uri [%s] and method [%s], allowed: %v", x.req.URL.EscapedPath(), x.req.Method, methods)
+		"Incorrect HTTP method for uri [%s] and method [%s], allowed: %v",
+		x.req.URL.EscapedPath(), x.req.Method, methods)
 }

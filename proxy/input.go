@@ -20,6 +20,9 @@ type input struct {
 	obstacle string
 }
 
+// signature is the obstacle of a signed request.
+const signature = "an AWS SigV4 signature, which holds for no request but the one that was signed"
+
 // readInput takes the text from the body, or else from the source parameter. Afterwards
 // x.params holds only what bears on the search, and the request can still be relayed.
 func (p *Proxy) readInput(x *exchange) (input, error) {
@@ -34,11 +37,14 @@ func (p *Proxy) readInput(x *exchange) (input, error) {
 	if len(text) > 0 {
 		in.format = xcontent.OfMediaType(x.req.Header.Get("Content-Type"))
 	} else if x.params.Has("source") {
-		in.text, in.format = []byte(x.params.Get("source")), xcontent.OfMediaType(x.params.Get("source_content_type"))
+		in.text = []byte(x.params.Get("source"))
+		in.format = xcontent.OfMediaType(x.params.Get("source_content_type"))
 		x.params.Del("source")
 		x.params.Del("source_content_type")
 	}
 	switch answer := wire.ResponseFormat(x.params, x.req.Header); {
+	case x.signed:
+		in.obstacle = signature
 	case x.route.kind == routeRelayedSearch || x.route.kind == routeRelayedMultiSearch:
 		in.obstacle = fmt.Sprintf("the endpoint [%s]", x.route.endpoint)
 	case in.format != xcontent.JSON && in.format != "":
@@ -58,13 +64,17 @@ func (p *Proxy) clean(format xcontent.Format, text []byte) ([]byte, error) {
 	}
 	switch {
 	case errors.Is(err, rawjson.ErrTooDeep):
-		return nil, apierr.New(http.StatusBadRequest, "parsing_exception", "%v; the setting is [limits.max_depth]", err)
+		return nil, unparsable("%v; the setting is [limits.max_depth]", err)
 	case err != nil:
 		return nil, malformedError{apierr.New(http.StatusBadRequest, "x_content_parse_exception", "%v", err)}
 	case len(text) > 0 && text[0] != '{':
-		return nil, malformedError{apierr.New(http.StatusBadRequest, "parsing_exception", "expected a JSON object, but found [%.20s]", text)}
+		return nil, malformedError{unparsable("expected a JSON object, but found [%.20s]", text)}
 	}
 	return text, nil
+}
+
+func unparsable(format string, args ...any) error {
+	return apierr.New(http.StatusBadRequest, "parsing_exception", format, args...)
 }
 
 // malformedError is text that the proxy cannot read, as opposed to one that passes a limit.

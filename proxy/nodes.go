@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/histoproxy/histoproxy/internal/backend/api"
 	"github.com/histoproxy/histoproxy/internal/backend/pool"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -19,11 +20,11 @@ func (p *Proxy) nodes(x *exchange) error {
 	if in.obstacle != "" {
 		return p.upstream.relay(x)
 	}
-	ask := call{method: http.MethodGet, path: pool.RawPath(x.req.URL), params: x.params, header: x.caller()}
+	ask := api.Call{Method: http.MethodGet, Path: pool.RawPath(x.req.URL), Params: x.params}
 	if p.embedded {
-		ask.path, ask.params = "/", nil
+		ask = api.Call{Method: http.MethodGet, Path: "/"}
 	}
-	res, err := p.call(x.req.Context(), ask)
+	res, err := p.client.Do(x.req.Context(), x.caller(), ask)
 	if err != nil {
 		return err
 	}
@@ -42,11 +43,13 @@ func (p *Proxy) nodes(x *exchange) error {
 }
 
 func advertise(node rawjson.Object, address string) rawjson.Object {
-	if listener := node.Get("http"); listener.IsObject() {
-		return node.With("http", rawjson.Members(listener.Raw).
-			With("bound_address", rawjson.Array(rawjson.Quote(address))).With("publish_address", rawjson.Quote(address)).String())
+	if !node.Get("http").IsObject() {
+		return node
 	}
-	return node
+	listener := rawjson.Members(node.Get("http").Raw).
+		With("bound_address", rawjson.Array(rawjson.Quote(address))).
+		With("publish_address", rawjson.Quote(address))
+	return node.With("http", listener.String())
 }
 
 // address is the host:port at which the sender of r can reach the proxy.

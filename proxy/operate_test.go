@@ -115,6 +115,7 @@ func TestAStalledBackendIsA504(t *testing.T) {
 		}
 		<-r.Context().Done()
 	}).front(t, proxy.Options{Limits: proxy.Limits{BackendTimeout: 20 * time.Millisecond}})
-	assertRefused(t, p.send("POST /i/_search", byTens, asJSON), http.StatusGatewayTimeout, "backend_timeout")
+	needsProxy := strings.Replace(byTens, `"interval"`, `"mode":"exact","interval"`, 1)
+	assertRefused(t, p.send("POST /i/_search", needsProxy, asJSON), http.StatusGatewayTimeout, "backend_timeout")
 	assertRefused(t, p.send("GET /_nodes", ""), http.StatusGatewayTimeout, "backend_timeout")
 }

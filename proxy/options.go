@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/backend/api"
 	"github.com/histoproxy/histoproxy/internal/engine/plan"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/rewrite"
@@ -23,6 +24,9 @@ type Options struct {
 	// BackendTLS configures connections to https backends. Nil verifies their certificates
 	// against the system's authorities.
 	BackendTLS *tls.Config
+	// GetBackendTLS, if not nil, takes the place of BackendTLS. It is called for each new connection,
+	// so that certificates can be renewed while the proxy runs.
+	GetBackendTLS func() *tls.Config
 	// DataDir is the embedded store's folder. It is not used with Backends.
 	DataDir string
 	// Sample fills a new DataDir with the "products" index.
@@ -46,23 +50,23 @@ type Options struct {
 	Logger *slog.Logger
 }
 
-// check returns how histograms are answered where no rule says otherwise.
-func (o Options) check() (choice plan.Choice, err error) {
+// check refuses impossible options, and returns the mode and the source that hold where no rule says otherwise.
+func (o Options) check() (agg.Mode, search.Source, error) {
 	if len(o.Backends) == 0 && o.DataDir == "" {
-		return choice, errors.New("neither a backend nor a folder for the embedded store is given")
+		return "", "", errors.New("neither a backend nor a folder for the embedded store is given")
 	}
 	if _, _, err := net.SplitHostPort(o.Advertise); err != nil && o.Advertise != "" {
-		return choice, fmt.Errorf("advertise must be host:port: %w", err)
+		return "", "", fmt.Errorf("advertise must be host:port: %w", err)
 	}
-	l := o.Limits
-	if min(l.MaxBodyBytes, int64(l.MaxDepth), int64(l.MaxBuckets), int64(l.MaxConcurrentScans), l.CacheBytes, int64(l.BackendTimeout)) < 0 {
-		return choice, fmt.Errorf("a limit is negative: %+v", l)
+	if o.Limits.least() < 0 {
+		return "", "", fmt.Errorf("a limit is negative: %+v", o.Limits)
 	}
-	if choice.Mode, err = agg.ParseMode(string(cmp.Or(o.Mode, agg.Modern))); err != nil {
-		return choice, err
+	mode, err := agg.ParseMode(string(cmp.Or(o.Mode, agg.Modern)))
+	if err != nil {
+		return "", "", err
 	}
-	choice.Source, err = search.ParseSource(cmp.Or(o.Source, string(search.SourceAuto)))
-	return choice, err
+	source, err := search.ParseSource(cmp.Or(o.Source, string(search.SourceAuto)))
+	return mode, source, err
 }
 
 // Limits bounds what a request may cost. A zero field means its default.
@@ -75,7 +79,7 @@ type Limits struct {
 	MaxBuckets int
 	// MaxConcurrentScans bounds the scans of raw values that run at once.
 	MaxConcurrentScans int
-	// CacheBytes bounds the column cache.
+	// CacheBytes bounds the values and the slices of time that are held for reuse.
 	CacheBytes int64
 	// BackendTimeout bounds each call that the proxy makes on its own account. Past it the
 	// answer is 504. A relayed request takes as long as its client waits.
@@ -97,11 +101,11 @@ const (
 	DefaultMaxBuckets         = agg.DefaultMaxBuckets
 	DefaultMaxConcurrentScans = plan.DefaultMaxConcurrentScans
 	DefaultCacheBytes         = 1 << 30
-	DefaultBackendTimeout     = time.Minute
+	DefaultBackendTimeout     = api.DefaultTimeout
 
-	DefaultMaxResponseBytes      = 256 << 20
+	DefaultMaxResponseBytes      = agg.DefaultMaxResponseBytes
 	DefaultMaxRequestMemoryBytes = 1 << 30
-	DefaultMaxSliceAge           = 10 * time.Minute
+	DefaultMaxSliceAge           = plan.DefaultMaxSliceAge
 )
 
 func (l Limits) withDefaults() Limits {
@@ -117,4 +121,9 @@ func (l Limits) withDefaults() Limits {
 		MaxRequestMemoryBytes: cmp.Or(l.MaxRequestMemoryBytes, DefaultMaxRequestMemoryBytes),
 		MaxSliceAge:           cmp.Or(l.MaxSliceAge, DefaultMaxSliceAge),
 	}
+}
+
+func (l Limits) least() int64 {
+	return min(l.MaxBodyBytes, int64(l.MaxDepth), int64(l.MaxBuckets), int64(l.MaxConcurrentScans), l.CacheBytes,
+		int64(l.BackendTimeout), l.MaxResponseBytes, l.MaxRequestMemoryBytes, int64(l.MaxSliceAge))
 }

@@ -6,15 +6,19 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/http"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
+	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/backend/api"
+	"github.com/histoproxy/histoproxy/internal/backend/cluster"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
 	"github.com/histoproxy/histoproxy/internal/engine/plan"
+	"github.com/histoproxy/histoproxy/internal/panics"
+	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/server/async"
 	"github.com/histoproxy/histoproxy/internal/server/metrics"
 	"github.com/histoproxy/histoproxy/internal/server/ui"
@@ -25,53 +29,102 @@ import (
 // paths that Elasticsearch takes, such as those with "//" in them.
 type Proxy struct {
 	limits    Limits
-	choice    plan.Choice
+	mode      agg.Mode
+	source    search.Source
 	advertise string
 	embedded  bool
 	rules     atomic.Pointer[rewrite.Rules]
 
+	// upstream answers clients, client takes the proxy's own calls, and backend is the engine's view of the same.
 	upstream upstream
+	client   *api.Client
+	backend  search.Backend
 	engine   *plan.Engine
+
+	table *routes
+	// hosts is nil in front of a cluster, which has its own guards.
+	hosts    *hosts
+	memory   *wire.Budget
 	searches *async.Table
-	explorer http.Handler
-	metrics  *metrics.Metrics
-	log      *slog.Logger
+	// noAsyncUntil is the Unix time up to which the backend is taken to have no async search.
+	noAsyncUntil atomic.Int64
+	explorer     http.Handler
+	// upload loads the explorer's files. It is nil in front of a cluster.
+	upload  http.Handler
+	metrics *metrics.Metrics
+	log     *slog.Logger
 }
 
 // New returns a proxy, which the caller must Close. It does not wait for a cluster to answer.
 func New(opts Options) (*Proxy, error) {
-	choice, err := opts.check()
+	mode, source, err := opts.check()
 	if err != nil {
 		return nil, err
 	}
+	opts.Limits = opts.Limits.withDefaults()
 	p := &Proxy{
-		limits:    opts.Limits.withDefaults(),
-		choice:    choice,
+		limits:    opts.Limits,
+		mode:      mode,
+		source:    source,
 		advertise: opts.Advertise,
 		embedded:  len(opts.Backends) == 0,
+		memory:    wire.NewBudget(opts.Limits.MaxRequestMemoryBytes),
 		searches:  async.NewTable(async.Limits{Running: maxRunningSearches, Kept: maxKeptSearches, Bytes: maxHeldBytes}),
 		explorer:  http.StripPrefix("/_histoproxy/ui", ui.Handler()),
 		metrics:   metrics.New(),
 		log:       cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)),
 	}
 	p.rules.Store(opts.Rules)
+
+	connect := p.connectCluster
 	if p.embedded {
-		p.upstream, err = openEmbedded(opts.DataDir, opts.Sample)
-	} else {
-		p.upstream, err = newCluster(opts, p.limits.BackendTimeout, p.metrics, p.log)
+		connect = p.openStore
 	}
-	if err != nil {
+	if err := connect(opts); err != nil {
 		return nil, err
 	}
-	p.engine = plan.New(plan.Options{
-		Backend:            p.upstream.backend(),
+	p.table = p.routes()
+	p.publishStats()
+	return p, nil
+}
+
+func (p *Proxy) connectCluster(opts Options) error {
+	nodes, err := newClusterUpstream(opts, p.metrics, p.log)
+	if err != nil {
+		return err
+	}
+	backend := cluster.New(nodes.client, cluster.Options{})
+	p.upstream = nodes
+	p.client = nodes.client
+	p.backend = backend
+	p.engine = plan.ForCluster(backend, p.engineOptions())
+	return nil
+}
+
+func (p *Proxy) openStore(opts Options) error {
+	opened, err := openEmbedded(opts.DataDir, opts.Sample)
+	if err != nil {
+		return err
+	}
+	p.upstream = opened
+	p.client = api.New(opened, p.limits.BackendTimeout)
+	p.backend = opened.store
+	p.engine = plan.ForStore(opened.store, p.engineOptions())
+	p.upload = ui.Upload(opened.store)
+	p.hosts = newHosts(opts.AllowedHosts)
+	return nil
+}
+
+func (p *Proxy) engineOptions() plan.Options {
+	return plan.Options{
 		MaxBuckets:         p.limits.MaxBuckets,
+		MaxResponseBytes:   p.limits.MaxResponseBytes,
 		MaxConcurrentScans: p.limits.MaxConcurrentScans,
 		CacheBytes:         p.limits.CacheBytes,
+		MaxSliceAge:        p.limits.MaxSliceAge,
+		OnFallback:         p.metrics.Fallback,
 		Logger:             p.log,
-	})
-	p.publishEngine()
-	return p, nil
+	}
 }
 
 // SetRules replaces the rules, and counts a reload. Requests in flight finish under the old ones.
@@ -92,88 +145,48 @@ func (p *Proxy) Close() error {
 
 // ServeHTTP answers one request.
 func (p *Proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	// The copy may have its body and headers replaced, which a handler must not do to r.
-	x := &exchange{ResponseWriter: w, req: r.WithContext(r.Context()), route: routeOf(r), rules: p.rules.Load(), upstream: p.upstream}
+	ctx, releaseMemory := p.memory.Open(r.Context())
+	defer releaseMemory()
+	x := &exchange{
+		ResponseWriter: w,
+		// The copy may have its body and headers replaced, which a handler must not do to r.
+		req:      r.WithContext(ctx),
+		route:    p.table.find(r),
+		rules:    p.rules.Load(),
+		upstream: p.upstream,
+	}
 	defer p.record(x, time.Now())
-	if err := p.guard(r.Context(), func() error { return p.serve(x) }); err != nil {
+
+	if err := p.guard(ctx, func() error { return p.serve(x) }); err != nil {
 		x.fail(err)
 	}
 }
 
 func (p *Proxy) serve(x *exchange) error {
-	if x.route.kind == routeOperation {
-		return p.operate(x)
-	}
-	p.upstream.negotiate(x)
-	switch x.route.kind {
-	case routeSearch, routeTemplate, routeAsync, routeRelayedSearch:
-		return p.search(x)
-	case routeMultiSearch, routeMultiTemplate, routeRelayedMultiSearch:
-		return p.multiSearch(x)
-	case routeAsyncResult, routeAsyncStatus:
-		return p.poll(x)
-	case routeCount:
-		return p.count(x)
-	case routeScroll:
-		return p.scroll(x)
-	case routeNodes:
-		return p.nodes(x)
-	case routeXapiand, routeIoTDB:
-		return p.translate(x)
-	default:
-		return p.upstream.relay(x)
-	}
-}
-
-// guard turns a panic in work into an error, so that one request cannot end the process.
-func (p *Proxy) guard(ctx context.Context, work func() error) (err error) {
-	defer func() {
-		cause := recover()
-		if failure, ok := cause.(error); ok && errors.Is(failure, http.ErrAbortHandler) {
-			err = errCutShort
-		} else if cause != nil {
-			p.log.ErrorContext(ctx, "panic", "cause", fmt.Sprint(cause), "stack", string(debug.Stack()))
-			err = apierr.New(http.StatusInternalServerError, "exception", "the proxy failed; its log has the cause")
+	if p.hosts != nil {
+		if err := p.hosts.check(x.req); err != nil {
+			return err
 		}
-	}()
-	return work()
+	}
+	if x.route.kind != routeOperation {
+		p.upstream.negotiate(x)
+	}
+	return x.route.handle(x)
 }
 
 var errCutShort = errors.New("the response was cut short")
 
-// record counts and logs an exchange. It leaves out the query, the body and the headers, and
-// the reason for a refusal, which may quote them.
-func (p *Proxy) record(x *exchange, start time.Time) {
-	took := time.Since(start)
-	p.metrics.Request(string(x.route.kind), x.plans, x.status, took)
-
-	level := slog.LevelDebug
-	if x.plans != nil || x.applied != nil || x.err != nil {
-		level = slog.LevelInfo
+// guard runs work. If that panics, on this goroutine or on one of its own, guard logs the stack and
+// returns a 500 that does not give the cause away.
+func (p *Proxy) guard(ctx context.Context, work func() error) error {
+	err := panics.Contain(work)()
+	recovered, ok := errors.AsType[*panics.Error](err)
+	if !ok {
+		return err
 	}
-	failed := x.status >= http.StatusInternalServerError || errors.Is(x.err, errCutShort)
-	if failed {
-		level = slog.LevelWarn
+	if cause, ok := recovered.Cause.(error); ok && errors.Is(cause, http.ErrAbortHandler) {
+		return errCutShort
 	}
-	ctx := x.req.Context()
-	if !p.log.Enabled(ctx, level) {
-		return
-	}
-	attrs := []slog.Attr{slog.String("method", x.req.Method)}
-	add := func(name, value string) {
-		if value != "" {
-			attrs = append(attrs, slog.String(name, fmt.Sprintf("%.256s", value)))
-		}
-	}
-	add("path", x.req.URL.EscapedPath())
-	attrs = append(attrs, slog.Int("status", x.status), slog.Duration("took", took))
-	add("plan", x.Header().Get(planHeader))
-	add("rules", x.Header().Get(rulesHeader))
-	add("opaque_id", x.req.Header.Get(opaqueHeader))
-	if x.err != nil && failed {
-		add("error", x.err.Error())
-	} else if x.err != nil && x.status != statusClientClosed {
-		add("error", apierr.From(x.err).Type)
-	}
-	p.log.LogAttrs(ctx, level, "request", attrs...)
+	panics.Log(ctx, p.log, err)
+	return apierr.New(http.StatusInternalServerError, "exception", "%v", recovered)
 }

@@ -151,7 +151,8 @@ func TestATemplateIsRenderedFirst(t *testing.T) {
 }
 
 func TestA2xClientIsTranslatedOnEveryRoute(t *testing.T) {
-	backend := answering(t, `{"_scroll_id":"c2Nyb2xs","hits":{"total":{"value":1,"relation":"eq"},"hits":[{"_index":"i","_id":"1"}]}}`)
+	backend := answering(t, `{"_scroll_id":"c2Nyb2xs","fields":{},`+
+		`"hits":{"total":{"value":1,"relation":"eq"},"hits":[{"_index":"i","_id":"1"}]}}`)
 	p := backend.front(t, proxy.Options{Rules: rules(t, `[{name: old, translate: es2}]`)})
 	const filtered = `{"query":{"filtered":{"filter":{"term":{"a":1}}}}}`
 

@@ -6,24 +6,34 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strings"
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/plan"
-	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 
-// task is one search after the rules. The zero task is the backend's to answer as it was sent.
+// handling is who answers a search.
+type handling uint8
+
+const (
+	// relayed is the backend's as it was sent, whatever comes of it.
+	relayed handling = iota
+	// offered is the backend's as it was sent, but the engine hears the outcome, and may improve on a refusal.
+	offered
+	// own is the engine's.
+	own
+)
+
+// task is one search after the rules. The zero task is one that the proxy could not read.
 type task struct {
 	rewrite.Result
-	choice    plan.Choice
-	histogram bool
-	// own reports that the proxy answers it.
-	own bool
+	tree     *dsl.Node
+	search   *plan.Search
+	handling handling
 }
 
 // prepare decides what becomes of one search, whose Body is still as the client wrote it. On an
@@ -38,87 +48,116 @@ func (p *Proxy) prepare(ctx context.Context, x *exchange, in input, req rewrite.
 	if err != nil {
 		return task{}, p.unlessBackendDecides(err, ruled, req.Body)
 	}
-	if req.Body = body; x.route.kind == routeTemplate || x.route.kind == routeMultiTemplate {
-		if req.Body, err = p.render(ctx, x.caller(), body); err != nil {
+	if x.route.kind == routeTemplate || x.route.kind == routeMultiTemplate {
+		if body, err = p.render(ctx, x, body); err != nil {
 			return task{}, p.unlessBackendDecides(err, ruled, nil)
 		}
 	}
-	t, err := p.decide(x.rules, req)
-	t.own = t.own || p.embedded && x.route.kind == routeAsync
+	req.Body = body
+
+	t, err := p.applyRules(ctx, x, req)
 	switch {
-	case err != nil || !t.own:
+	case err != nil:
 		return t, err
 	case in.format == "" && !t.ES2:
-		// The backend refuses it for its Content-Type.
-		return task{}, nil
+		return task{}, nil // The backend refuses it for its Content-Type.
 	case in.obstacle == "" && t.Type != "":
 		in.obstacle = fmt.Sprintf("the mapping type [%s]", t.Type)
 	}
-	if in.obstacle != "" {
-		t.own = false
-		if need := t.need(); need != "" {
-			return t, apierr.BadRequest("only the proxy can apply %s, and only the backend can handle %s: the two cannot be combined",
-				need, in.obstacle)
+	if in.obstacle == "" {
+		if err := p.adapt(ctx, x, &t.Result); err != nil {
+			return t, err
 		}
 	}
-	return t, nil
+	p.decide(x, &t)
+	return t, t.yieldTo(in.obstacle)
 }
 
 // unlessBackendDecides drops the error for text that the proxy could not read, so that the
 // client hears the backend's own verdict, provided that no rule and no mode could be skipped.
 func (p *Proxy) unlessBackendDecides(err error, ruled bool, text []byte) error {
 	_, malformed := errors.AsType[malformedError](err)
-	if malformed && !ruled && !p.embedded && p.choice.Mode == agg.Modern && !bytes.Contains(text, []byte(`"histogram"`)) {
+	skipsNothing := !ruled && !p.embedded && p.mode == agg.Modern
+	if malformed && skipsNothing && !bytes.Contains(text, []byte(`"`+dsl.Histogram+`"`)) {
 		return nil
 	}
 	return err
 }
 
-// decide applies the rules to a search whose Body is clean.
-func (p *Proxy) decide(rules *rewrite.Rules, req rewrite.Request) (task, error) {
-	res, err := rules.Apply(req)
-	t := task{Result: res}
-	if err != nil {
-		return t, err
+// applyRules parses a search whose Body is clean, for the only time on its way, and lets the rules edit the tree.
+func (p *Proxy) applyRules(ctx context.Context, x *exchange, req rewrite.Request) (task, error) {
+	isNumeric := func(name string) bool {
+		target := search.Request{Index: req.Index, Params: req.Params, Header: x.caller()}
+		fields, _ := p.backend.Fields(ctx, target, []string{name}) // If this fails, so does the search.
+		return !strings.Contains(fields[name].Type, "keyword") && fields[name].Type != "text"
 	}
-	t.choice = plan.Choice{Mode: cmp.Or(res.Mode, p.choice.Mode), Source: cmp.Or(search.Source(res.Source), p.choice.Source)}
-	t.histogram = plan.Intercepts(res.Body)
-	t.own = !res.Pass && (t.histogram || res.Changed || res.ES2)
-	if res.Pass {
-		t.choice.Mode = agg.Modern
-	}
-	if p.embedded && !t.own {
-		// The store leaves all aggregations to the engine.
-		members := rawjson.Members(string(res.Body))
-		t.own = members.Has("aggs") || members.Has("aggregations")
-	}
-	return t, nil
+	tree := dsl.Parse(string(req.Body))
+	res, err := x.rules.ApplyTree(req, tree, isNumeric)
+	return task{Result: res, tree: tree}, err
 }
 
-// need names what the backend would not do for this search, if there is anything.
-func (t task) need() string {
+// decide hands the search to the engine, which makes no call yet, and settles who answers.
+func (p *Proxy) decide(x *exchange, t *task) {
+	req := plan.Request{
+		Request: t.request(x),
+		Tree:    t.tree,
+		Mode:    cmp.Or(t.Mode, p.mode),
+		Source:  cmp.Or(search.Source(t.Source), p.source),
+	}
+	if t.Pass {
+		req.Mode = agg.Modern
+	}
+	t.search = p.engine.Prepare(req)
+
+	switch {
+	case p.embedded && (t.search.Computes() || x.route.kind == routeAsync):
+		t.handling = own
+	case t.Pass:
+		t.handling = relayed
+	case t.Changed || t.ES2 || !t.search.Forwards():
+		t.handling = own
+	case t.search.Computes():
+		t.handling = offered
+	}
+}
+
+// yieldTo leaves the search to the backend if there is an obstacle, unless it needs the proxy.
+func (t *task) yieldTo(obstacle string) error {
+	if obstacle == "" || t.handling == relayed {
+		return nil
+	}
+	t.handling = relayed
+	need := t.search.NeedsProxy()
 	if t.Changed || t.ES2 {
-		return fmt.Sprintf("the rule [%s]", strings.Join(t.Applied, ", "))
+		need = fmt.Sprintf("the rule [%s]", strings.Join(t.Applied, ", "))
 	}
-	return plan.Requires(t.Body, t.choice.Mode)
+	if need == "" {
+		return nil
+	}
+	return apierr.BadRequest(
+		"only the proxy can apply %s, and only the backend can handle %s: the two cannot be combined", need, obstacle)
 }
 
-// relayedPlans says how the search is answered if it is left to the backend.
-func (t task) relayedPlans() []search.Plan {
-	if t.histogram {
-		return []search.Plan{search.Forward}
+// forwardPlans says how the search is answered if it is left to the backend.
+func (t task) forwardPlans() []search.Plan {
+	if t.search == nil {
+		return nil
 	}
-	return nil
+	return t.search.ForwardPlans()
 }
 
-func (t task) request(caller http.Header) search.Request {
-	return search.Request{Index: t.Index, Params: t.Params, Header: caller, Body: t.Body}
+func (t task) request(x *exchange) search.Request {
+	params := t.Params
+	if x.route.kind == routeAsync {
+		params = withoutAsyncParams(params)
+	}
+	return search.Request{Index: t.Index, Params: params, Header: x.caller(), Body: t.Body}
 }
 
 // run answers the search through the engine. It may be called from any goroutine.
-func (p *Proxy) run(ctx context.Context, t task, caller http.Header) (res search.Response, err error) {
-	err = p.guard(ctx, func() error {
-		if res, err = p.engine.Search(ctx, t.request(caller), t.choice); err == nil {
+func (p *Proxy) run(ctx context.Context, t task) (res search.Response, err error) {
+	err = p.guard(ctx, func() (err error) {
+		if res, err = t.search.Run(ctx); err == nil {
 			res.Body = t.Response(res.Body)
 		}
 		return err
@@ -126,25 +165,11 @@ func (p *Proxy) run(ctx context.Context, t task, caller http.Header) (res search
 	return res, err
 }
 
-// render has the backend turn a search template into the search that it stands for.
-func (p *Proxy) render(ctx context.Context, caller http.Header, template []byte) ([]byte, error) {
-	res, err := p.call(ctx, call{method: http.MethodPost, path: "/_render/template", header: caller, body: template})
-	if err != nil {
-		// The caller may be allowed to search with a template, and not to render one.
-		if apierr.From(err).Status < http.StatusTooManyRequests {
-			return nil, malformedError{err}
-		}
-		return nil, err
-	}
-	output := rawjson.Members(string(res.Body)).Get("template_output")
-	if !output.IsObject() {
-		return nil, apierr.New(http.StatusBadGateway, "illegal_state_exception", "the backend rendered the template as no search")
-	}
-	body := rawjson.Members(output.Raw)
-	for _, m := range rawjson.Members(string(template)) {
-		if (m.Name == "explain" || m.Name == "profile") && m.Value().Bool() {
-			body = body.With(m.Name, "true")
-		}
-	}
-	return p.clean("", body.Append(nil))
+// retry answers an offered search through the engine, after the backend's answer proved improvable.
+func (p *Proxy) retry(ctx context.Context, t task, refusal *apierr.Error) (res search.Response, err error) {
+	err = p.guard(ctx, func() (err error) {
+		res, err = t.search.Retry(ctx, refusal)
+		return err
+	})
+	return res, err
 }

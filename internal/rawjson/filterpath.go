@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
 
 // FilterPath keeps the parts of valid JSON text that Elasticsearch 8 keeps for a filter_path
@@ -48,21 +50,6 @@ func parsePath(path string) *segment {
 	}
 }
 
-func (s *segment) matches(name string) bool {
-	piece, glob, starred := strings.Cut(s.glob, "*")
-	if !starred {
-		return name == piece
-	}
-	name, ok := strings.CutPrefix(name, piece)
-	for ok {
-		if piece, glob, starred = strings.Cut(glob, "*"); !starred {
-			return strings.HasSuffix(name, piece)
-		}
-		_, name, ok = strings.Cut(name, piece)
-	}
-	return false
-}
-
 // descend returns the segments that apply inside the named member, or that a path ends at it.
 func descend(segments []*segment, name string) (inside []*segment, ended bool) {
 	add := func(s *segment) {
@@ -71,7 +58,7 @@ func descend(segments []*segment, name string) (inside []*segment, ended bool) {
 		}
 	}
 	for _, s := range segments {
-		if s.matches(name) {
+		if wildcard.Match(s.glob, name) {
 			if s.next == nil {
 				return nil, true
 			}

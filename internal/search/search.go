@@ -1,12 +1,11 @@
-// Package search describes one search and its answer, apart from the route that carried it.
+// Package search is what the engine and the backends know of each other: a search and its answer,
+// the documents that it is about, what of it the proxy understands, and what a backend can do.
+// It does no I/O.
 package search
 
 import (
-	"context"
 	"net/http"
 	"net/url"
-
-	"github.com/histoproxy/histoproxy/agg"
 )
 
 // Request is one call of _search.
@@ -46,17 +45,6 @@ const (
 	Scan     Plan = "scan"
 	Cache    Plan = "cache"
 	Pushdown Plan = "pushdown"
+	Slices   Plan = "slices"
 	Forward  Plan = "forward"
 )
-
-// Backend holds documents: a cluster, or the embedded store. Its methods act as the request's
-// caller, and report a refusal as an *apierr.Error.
-type Backend interface {
-	// Search runs the request as it is.
-	Search(ctx context.Context, req Request) (Response, error)
-	// Fields says how the named fields are mapped in the request's target. Unmapped ones are absent.
-	Fields(ctx context.Context, req Request, names []string) (map[string]agg.Field, error)
-	// Scan passes yield, one block at a time, exactly the documents that the request's
-	// aggregations would see. The fields are as Fields gave them.
-	Scan(ctx context.Context, req Request, needs agg.Needs, fields map[string]agg.Field, yield func(*agg.Block) error) error
-}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/search"
 )
 
 // encoding is how a field's doc values are written in a hit.
@@ -43,6 +44,19 @@ func encodingOf(f agg.Field) encoding {
 	return asInteger
 }
 
+// summable reports whether a column holds the very numbers that the backend adds up.
+func (e encoding) summable() bool {
+	return e == asFloat || e == asInteger || e == asMillis || e == asBoolean
+}
+
+// source returns the body of a metric of the field. OpenSearch fails to print a sum of dates in most formats.
+func (e encoding) source(field string) string {
+	if e == asMillis {
+		return `{"field":` + rawjson.Quote(field) + `,"format":"epoch_millis"}`
+	}
+	return rawjson.Wrap("field", rawjson.Quote(field))
+}
+
 // appendTo adds a value of any encoding but asTerm to a column, and reports whether it is one.
 func (e encoding) appendTo(c *agg.Column, value gjson.Result) bool {
 	var n int64
@@ -74,28 +88,45 @@ func (e encoding) appendTo(c *agg.Column, value gjson.Result) bool {
 
 // layout is the columns of one scan, and the dictionaries that its slices share.
 type layout struct {
-	fields, filters []string
-	encodings       []encoding
-	terms           [][]string
-	positions       []map[string]int64
+	fields, filters, derived []string
+	encodings                []encoding
+	terms                    [][]string
+	positions                []map[string]int64
 }
 
-func newLayout(needs agg.Needs, fields map[string]agg.Field) *layout {
-	l := &layout{fields: needs.Fields, filters: needs.Filters, terms: make([][]string, len(needs.Fields))}
-	for _, name := range needs.Fields {
-		l.encodings, l.positions = append(l.encodings, encodingOf(fields[name])), append(l.positions, map[string]int64{})
+func newLayout(values search.Values) *layout {
+	l := &layout{
+		fields:  values.Needs.Fields,
+		filters: values.Needs.Filters,
+		terms:   make([][]string, len(values.Needs.Fields)),
+	}
+	for _, name := range l.fields {
+		l.encodings = append(l.encodings, encodingOf(values.Mapping.Fields[name]))
+		l.positions = append(l.positions, map[string]int64{})
+		// A derived float comes as its shortest decimal, which is another number. Left out, it fails the tally.
+		if slices.Contains(values.Mapping.Derived, name) && values.Mapping.Fields[name].Type != "float" {
+			l.derived = append(l.derived, name)
+		}
 	}
 	return l
 }
 
-func (l *layout) docValueFields() string {
-	list := make([]string, len(l.fields))
+// fetching returns the members of a search that ask for the columns, and for nothing else.
+func (l *layout) fetching() rawjson.Object {
+	var stored, derived []string
 	for i, name := range l.fields {
-		if list[i] = rawjson.Quote(name); l.encodings[i] == asMillis {
-			list[i] = rawjson.Object{}.With("field", list[i]).With("format", `"epoch_millis"`).String()
+		source := l.encodings[i].source(name)
+		if slices.Contains(l.derived, name) {
+			derived = append(derived, source)
+		} else {
+			stored = append(stored, source)
 		}
 	}
-	return rawjson.Array(list...)
+	body := rawjson.Object{{Name: "docvalue_fields", Raw: rawjson.Array(stored...)}}
+	if derived == nil {
+		return body.With("stored_fields", `"_none_"`)
+	}
+	return body.With("fields", rawjson.Array(derived...)).With("_source", "false")
 }
 
 // intern turns the terms of a decoded page into positions in the dictionaries.
@@ -107,7 +138,8 @@ func (l *layout) intern(d *decoder) {
 			if !known {
 				term = strings.Clone(term) // or the whole page stays in memory
 				position = int64(len(l.terms[i]))
-				l.positions[i][term], l.terms[i] = position, append(l.terms[i], term)
+				l.positions[i][term] = position
+				l.terms[i] = append(l.terms[i], term)
 			}
 			column.Ints = append(column.Ints, position)
 		}
@@ -121,6 +153,8 @@ type decoder struct {
 	block  agg.Block
 	starts [][]uint32
 	terms  [][]string
+	// tallies add up the pages so far.
+	tallies []tally
 	// lastSort is the sort values of the last hit.
 	lastSort string
 	err      error
@@ -129,8 +163,11 @@ type decoder struct {
 func (l *layout) newDecoder() *decoder {
 	n := len(l.fields)
 	return &decoder{
-		layout: l, starts: make([][]uint32, n), terms: make([][]string, n),
-		block: agg.Block{Columns: make([]agg.Column, n), Matches: make([][]bool, len(l.filters))},
+		layout:  l,
+		block:   agg.Block{Columns: make([]agg.Column, n), Matches: make([][]bool, len(l.filters))},
+		starts:  make([][]uint32, n),
+		terms:   make([][]string, n),
+		tallies: make([]tally, n),
 	}
 }
 
@@ -139,7 +176,9 @@ func (d *decoder) decode(hits string) (*agg.Block, error) {
 	b := &d.block
 	b.Rows = 0
 	for i, c := range b.Columns {
-		b.Columns[i], d.starts[i], d.terms[i] = agg.Column{Floats: c.Floats[:0], Ints: c.Ints[:0]}, append(d.starts[i][:0], 0), d.terms[i][:0]
+		b.Columns[i] = agg.Column{Floats: c.Floats[:0], Ints: c.Ints[:0]}
+		d.starts[i] = append(d.starts[i][:0], 0)
+		d.terms[i] = d.terms[i][:0]
 	}
 	for i := range b.Matches {
 		b.Matches[i] = b.Matches[i][:0]
@@ -183,14 +222,21 @@ func (d *decoder) field(name, values gjson.Result) bool {
 	if i < 0 {
 		return true
 	}
+	e := d.layout.encodings[i]
+	column := &d.block.Columns[i]
+	floats, ints := len(column.Floats), len(column.Ints)
 	values.ForEach(func(_, value gjson.Result) bool {
-		if e := d.layout.encodings[i]; e == asTerm {
+		if e == asTerm {
 			d.terms[i] = append(d.terms[i], value.Str)
-		} else if !e.appendTo(&d.block.Columns[i], value) {
-			d.err = needsCluster("field [%s] holds a value that its mapping does not account for", name.Str)
+		} else if !e.appendTo(column, value) {
+			d.err = search.NeedsCluster("field [%s] holds a value that its mapping does not account for", name.Str)
 		}
 		return d.err == nil
 	})
+
+	// Doc values ascend, but those of a derived field need not, and a search pipeline may turn them round.
+	slices.Sort(column.Floats[floats:])
+	slices.Sort(column.Ints[ints:])
 	return d.err == nil
 }
 

@@ -9,16 +9,25 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/search"
 )
 
 const hits = `[
-	{"fields":{"f":[-0.5,2],"n":[9007199254740993],"u":[18446744073709551615],"d":["1577836800123.456789"],"b":[true],"k":["a","é\"b"]},"sort":[0],"matched_queries":["theirs","histoproxy:0"]},
+	{"fields":{"f":[-0.5,2],"n":[9007199254740993],"u":[18446744073709551615],"d":["1577836800123.456789"],
+		"b":[true],"k":["a","é\"b"]},"sort":[0],"matched_queries":["theirs","histoproxy:0"]},
 	{"sort":[1]},
 	{"fields":{"k":["a"],"d":["-5"],"b":[false]},"sort":[2],"matched_queries":["histoproxy:7"]}]`
 
 func decodeAll(text string) (*agg.Block, error) {
-	l := newLayout(agg.Needs{Fields: []string{"f", "n", "u", "d", "b", "k", "unmapped"}, Filters: []string{`{"match_all":{}}`}}, map[string]agg.Field{
-		"f": {Type: "float"}, "n": {Type: "long"}, "u": {Type: "unsigned_long"}, "d": {Type: "date_nanos"}, "b": {Type: "boolean"}, "k": {Type: "keyword"},
+	l := newLayout(search.Values{
+		Needs: agg.Needs{
+			Fields:  []string{"f", "n", "u", "d", "b", "k", "unmapped"},
+			Filters: []string{`{"match_all":{}}`},
+		},
+		Mapping: search.Mapping{Fields: map[string]agg.Field{
+			"f": {Type: "float"}, "n": {Type: "long"}, "u": {Type: "unsigned_long"},
+			"d": {Type: "date_nanos"}, "b": {Type: "boolean"}, "k": {Type: "keyword"},
+		}},
 	})
 	d := l.newDecoder()
 	block, err := d.decode(text)

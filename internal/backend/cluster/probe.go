@@ -4,44 +4,32 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
-	"net/http"
-	"net/url"
-	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
-// Probe is what a search with no hits says of the values that a scan would fetch. The backend
-// answers it from its request cache until they change, and only to a caller who may read them.
-type Probe struct {
-	// Fingerprint changes with the values.
-	Fingerprint [sha256.Size]byte
-	// Documents is how many match.
-	Documents int64
-	// Weighted says that some have a _doc_count, which a scan cannot fetch.
-	Weighted bool
-	// Bytes estimates the memory that the values take as a table.
-	Bytes int64
-	// Distinct estimates how many different values there are, if Runs can fetch them; otherwise it is zero.
-	Distinct int64
-	// Envelope is the backend's answer.
-	Envelope search.Response
+// Probe takes the fingerprint of what a scan would fetch.
+func (c *Cluster) Probe(ctx context.Context, values search.Values, identity string) (search.Probe, error) {
+	scope := values.Scope
+	if scope.Analyzed() && identity == "" {
+		// Nothing else would show this caller a change of the settings.
+		scope = scope.WithParam("request_cache", "false")
+	}
+	answer, res, err := c.ask(ctx, scope, scope.NoHits(probeAggs(values, identity)))
+	if err != nil {
+		return search.Probe{}, err
+	}
+	if !answer.Has("aggregations") {
+		return search.Probe{}, search.ErrNoShards
+	}
 
-	absent int64
-}
-
-// Shape is what a client asks of the part of the answer that is not aggregations.
-// A probe asks the same, so that its Envelope can serve as the client's.
-type Shape struct {
-	// Params and Body hold track_total_hits and rest_total_hits_as_int, if given.
-	Params url.Values
-	Body   rawjson.Object
+	p := readProbe(values, answer.Get("aggregations"))
+	p.Envelope = res
+	return p, nil
 }
 
 // probeAggs returns the aggregations whose results are the fingerprint.
@@ -49,36 +37,52 @@ type Shape struct {
 // Every write gives its document a higher _seq_no and every delete lowers the count, so their
 // stats notice changes to one index. An index that is loaded anew repeats its sequence numbers,
 // so each column and filter is also tied to them: closely, if no UUID will identify the index.
-func probeAggs(needs agg.Needs, fields map[string]agg.Field, identified bool) string {
+func probeAggs(values search.Values, identity string) string {
 	const positions = `{"extended_stats":{"field":"_seq_no"}}`
-	var columns, sums rawjson.Object
-	for i, name := range needs.Fields {
-		field, id := rawjson.Wrap("field", rawjson.Quote(name)), strconv.Itoa(i)
-		switch encodingOf(fields[name]) {
-		case asTerm, asNothing:
-			terms := rawjson.Members(field).With("size", "1000").With("order", `{"_key":"asc"}`)
-			columns = columns.With("terms"+id, rawjson.Object{}.With("terms", terms.String()).With("aggs", `{"at":{"sum":{"field":"_seq_no"}}}`).String()).
-				With("values"+id, rawjson.Wrap("value_count", field))
-		default:
-			columns = columns.With("values"+id, rawjson.Wrap("extended_stats", field)).
-				With("tied"+id, rawjson.Wrap("weighted_avg", rawjson.Object{}.With("value", field).With("weight", `{"field":"_seq_no"}`).String()))
-			sums = sums.With("sum"+id, rawjson.Wrap("sum", field))
-		}
-		columns = columns.With("absent"+id, rawjson.Wrap("missing", field))
-	}
-	aggs := columns.With("positions", positions).With("all", `{"filter":{"match_all":{}}}`)
+	aggs, sums := probeColumns(values)
+	aggs = aggs.With("positions", positions)
+	// The identity keeps the request cache from answering as it did under other settings.
+	all := rawjson.Members(search.EveryDocument).With("meta", rawjson.Wrap("identity", rawjson.Quote(identity)))
+	aggs = aggs.With("all", all.String())
+
 	inFilter := sums.With("positions", positions)
-	if !identified {
-		stretches := rawjson.Object{}.With("range", stretchesOfPositions())
-		aggs, inFilter = aggs.With("stretches", stretches.With("aggs", sums.String()).String()), inFilter.With("stretches", stretches.String())
+	if identity == "" {
+		stretches := stretchesOfPositions()
+		aggs = aggs.With("stretches", fmt.Sprintf(`{"range":%s,"aggs":%s}`, stretches, sums))
+		inFilter = inFilter.With("stretches", rawjson.Wrap("range", stretches))
 	}
-	for i, query := range needs.Filters {
-		aggs = append(aggs, rawjson.Member{Name: "filter" + strconv.Itoa(i), Raw: rawjson.Object{}.With("filter", query).With("aggs", inFilter.String()).String()})
+	for i, query := range values.Needs.Filters {
+		filter := fmt.Sprintf(`{"filter":%s,"aggs":%s}`, query, inFilter)
+		aggs = append(aggs, rawjson.Member{Name: "filter" + strconv.Itoa(i), Raw: filter})
 	}
-	if mayRun(needs, fields) {
-		aggs = aggs.With("distinct", rawjson.Wrap("cardinality", rawjson.Wrap("field", rawjson.Quote(needs.Fields[0]))))
+	if mayRun(values) {
+		field := rawjson.Wrap("field", rawjson.Quote(values.Needs.Fields[0]))
+		aggs = aggs.With("distinct", rawjson.Wrap("cardinality", field))
 	}
 	return aggs.String()
+}
+
+// probeColumns returns the aggregations that describe each column, and the sums of those that hold numbers.
+func probeColumns(values search.Values) (aggs, sums rawjson.Object) {
+	for i, name := range values.Needs.Fields {
+		add := func(prefix, layout string, argument string) {
+			aggs = append(aggs, rawjson.Member{Name: prefix + strconv.Itoa(i), Raw: fmt.Sprintf(layout, argument)})
+		}
+		field := rawjson.Quote(name)
+		add("absent", `{"missing":{"field":%s}}`, field)
+
+		e := encodingOf(values.Mapping.Fields[name])
+		if e == asTerm || e == asNothing {
+			add("values", `{"value_count":{"field":%s}}`, field)
+			add("terms", `{"terms":{"field":%s,"size":1000,"order":{"_key":"asc"}},`+
+				`"aggs":{"at":{"sum":{"field":"_seq_no"}}}}`, field)
+			continue
+		}
+		add("values", `{"extended_stats":%s}`, e.source(name))
+		add("tied", `{"weighted_avg":{"value":{"field":%s},"weight":{"field":"_seq_no"}}}`, field)
+		sums = append(sums, rawjson.Member{Name: "sum" + strconv.Itoa(i), Raw: rawjson.Wrap("sum", e.source(name))})
+	}
+	return aggs, sums
 }
 
 // stretchesOfPositions returns a range aggregation over _seq_no. Sums match by chance most easily
@@ -97,49 +101,33 @@ func stretchesOfPositions() string {
 	return `{"field":"_seq_no","ranges":` + rawjson.Array(ranges...) + "}"
 }
 
-// Probe takes the fingerprint of what a scan for these needs would fetch. Identified says
-// that the caller also knows the Identity.
-func (s Scope) Probe(ctx context.Context, needs agg.Needs, fields map[string]agg.Field, identified bool, shape Shape) (Probe, error) {
-	for name := range shape.Params {
-		s = s.withParam(name, shape.Params.Get(name))
-	}
-	answer, res, err := s.search(ctx, slices.Concat(shape.Body, noHits(probeAggs(needs, fields, identified)).Without("track_total_hits")))
-	if err != nil {
-		return Probe{}, err
-	}
-	if !answer.Has("aggregations") {
-		return Probe{}, ErrNoShards
-	}
-	results := answer.Get("aggregations")
-	p := Probe{Fingerprint: sha256.Sum256([]byte(results.Raw)), Documents: results.Get("positions.count").Int(), Envelope: res}
+func readProbe(values search.Values, results gjson.Result) search.Probe {
+	const valueBytes, offsetBytes = 8, 4
+	fingerprint := sha256.Sum256([]byte(results.Raw))
+	p := search.Probe{Fingerprint: string(fingerprint[:]), Documents: results.Get("positions.count").Int()}
 	p.Weighted = results.Get("all.doc_count").Int() != p.Documents
-	p.Bytes = p.Documents * int64(1+len(needs.Filters))
-	for i := range needs.Fields {
-		counts := results.Get("values" + strconv.Itoa(i))
-		values, absent := counts.Get("count").Int()+counts.Get("value").Int(), results.Get("absent"+strconv.Itoa(i)+".doc_count").Int()
-		if p.Bytes += 8 * values; values != p.Documents {
-			p.Bytes += 4 * p.Documents
-		}
-		// A document with several values would count in several runs.
-		if i == 0 && values == p.Documents-absent {
-			p.Distinct, p.absent = results.Get("distinct.value").Int(), absent
-		}
-	}
-	return p, nil
-}
+	p.Bytes = p.Documents * int64(1+len(values.Needs.Filters))
 
-// Identity returns the UUIDs of the indices searched, which tell an index from a namesake.
-// It is empty for a caller who may not see them.
-func (s Scope) Identity(ctx context.Context) (string, error) {
-	res, err := s.cluster.call(ctx, s.header, rawCall{http.MethodGet, s.index, "_settings/index.uuid", only(s.params, targetParams()...), nil})
-	if Refused(err, http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusGone) {
-		return "", nil
+	for i := range values.Needs.Fields {
+		counts := results.Get("values" + strconv.Itoa(i))
+		count := counts.Get("count").Int() + counts.Get("value").Int()
+		p.Bytes += valueBytes * count
+		if count != p.Documents {
+			p.Bytes += offsetBytes * p.Documents
+		}
+
+		// A document with several values would count in several runs.
+		absent := results.Get("absent" + strconv.Itoa(i) + ".doc_count").Int()
+		if i == 0 && count == p.Documents-absent {
+			p.Distinct = results.Get("distinct.value").Int()
+			p.Absent = absent
+		}
 	}
-	var ids []string
-	gjson.ParseBytes(res.Body).ForEach(func(_, index gjson.Result) bool {
-		ids = append(ids, index.Get("settings.index.uuid").Str)
-		return true
-	})
-	slices.Sort(ids)
-	return strings.Join(ids, ","), err
+
+	p.Partitions = partitions(p)
+	if p.Partitions > 0 {
+		const runBytes = 16
+		p.Bytes = p.Distinct * runBytes
+	}
+	return p
 }

@@ -6,54 +6,39 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"net/url"
 	"time"
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/backend/api"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
-// targetParams says which indices a name stands for, and routingParams which of their shards.
-func targetParams() []string {
-	return []string{"ignore_unavailable", "allow_no_indices", "expand_wildcards", "ignore_throttled"}
-}
-
-func routingParams() []string { return []string{"routing", "preference"} }
-
-func only(params url.Values, names ...string) url.Values {
-	kept := url.Values{}
-	for _, name := range names {
-		if params.Has(name) {
-			kept[name] = params[name]
-		}
-	}
-	return kept
-}
-
 // keepAlive is how long the backend keeps a context between two calls. It outlasts the slowest.
 func (c *Cluster) keepAlive() string {
-	return fmt.Sprintf("%.0fs", (c.options.Timeout + time.Minute).Seconds())
+	return fmt.Sprintf("%.0fs", (c.client.Timeout() + time.Minute).Seconds())
 }
 
-// open sends a request that makes a context on the backend. If the caller gives up meanwhile,
+// open sends a call that makes a context on the backend. If the caller gives up meanwhile,
 // it still waits a little for the answer, since only that says which context to release.
-func (s Scope) open(ctx context.Context, request rawCall) (search.Response, error) {
+func (c *Cluster) open(ctx context.Context, caller http.Header, call api.Call) (search.Response, error) {
 	const grace = 5 * time.Second
 	if err := ctx.Err(); err != nil {
 		return search.Response{}, err
 	}
 	detached, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
-	defer context.AfterFunc(ctx, func() {
+	stop := context.AfterFunc(ctx, func() {
 		select {
 		case <-time.After(grace):
 			cancel()
 		case <-detached.Done():
 		}
-	})()
-	return s.cluster.call(detached, s.header, request)
+	})
+	defer stop()
+	return c.client.Do(detached, caller, call)
 }
 
 // releasing returns the context for a call that releases something, which is made even for a caller that has gone.
@@ -63,36 +48,40 @@ func releasing(ctx context.Context) (context.Context, context.CancelFunc) {
 }
 
 // Pin returns the scope at a point in time, and a function that releases it.
-func (s Scope) Pin(ctx context.Context) (Scope, func(), error) {
-	if s.Snapshot() {
-		return s, func() {}, nil
+func (c *Cluster) Pin(ctx context.Context, scope search.Scope) (search.Scope, func(), error) {
+	if scope.Snapshot() {
+		return scope, func() {}, nil
 	}
 	endpoint, idMember := "_search/point_in_time", "pit_id"
-	if s.cluster.elastic.Load() {
+	if elastic, _ := c.client.Elastic(); elastic {
 		endpoint, idMember = "_pit", "id"
 	}
-	params := only(s.params, append(routingParams(), "ignore_unavailable", "expand_wildcards")...)
-	params.Set("keep_alive", s.cluster.keepAlive())
-	res, err := s.open(ctx, rawCall{http.MethodPost, cmp.Or(s.index, "_all"), endpoint, params, nil})
+	params := only(scope.Params, "routing", "preference", "ignore_unavailable", "expand_wildcards")
+	params.Set("keep_alive", c.keepAlive())
+	opening := api.Call{Method: http.MethodPost, Path: api.Path(cmp.Or(scope.Index, "_all"), endpoint), Params: params}
+	res, err := c.open(ctx, scope.Header, opening)
 	if err != nil {
-		return s, nil, err
+		return scope, nil, err
 	}
+
 	id := gjson.GetBytes(res.Body, idMember).Raw
 	release := func() {
 		ctx, cancel := releasing(ctx)
 		defer cancel()
-		// If this fails, the context expires by itself.
-		_, _ = s.cluster.call(ctx, s.header, rawCall{http.MethodDelete, "", endpoint, nil, []byte(rawjson.Wrap(idMember, id))})
+		closing := api.Call{Method: http.MethodDelete, Path: "/" + endpoint, Body: []byte(rawjson.Wrap(idMember, id))}
+		_, _ = c.client.Do(ctx, scope.Header, closing) // If this fails, the context expires by itself.
 	}
 	if gjson.GetBytes(res.Body, "_shards.failed").Int() > 0 {
 		release()
-		return s, nil, badGateway("some of the backend's shards failed to open a point in time")
+		return scope, nil, search.Partial(apierr.BadGateway("some of the backend's shards failed to open a point in time"))
 	}
-	pinned := s
-	pinned.index, pinned.params = "", maps.Clone(s.params)
-	for _, name := range append(targetParams(), routingParams()...) {
-		pinned.params.Del(name)
-	}
-	pinned.body = s.body.With("pit", rawjson.Object{}.With("id", id).With("keep_alive", rawjson.Quote(s.cluster.keepAlive())).String())
+
+	// The point in time stands for the target, and for all that chooses its shards.
+	pinned := scope.WithMember("pit", fmt.Sprintf(`{"id":%s,"keep_alive":%q}`, id, c.keepAlive()))
+	pinned.Index = ""
+	pinned.Params = maps.Clone(scope.Params)
+	maps.DeleteFunc(pinned.Params, func(name string, _ []string) bool {
+		return params.Has(name) || targetParams(scope.Params).Has(name)
+	})
 	return pinned, release, nil
 }

@@ -1,11 +1,11 @@
 // Package pool sends HTTP requests to the nodes of one cluster, and steers round dead ones.
 //
-// It takes node selection from go-elasticsearch's transport, but not its Perform method, which
-// buffers a body to retry it, retries writes, and counts a caller's hang-up as a node's failure.
+// It knows HTTP, and which of Elasticsearch's calls are safe to repeat. It takes node selection
+// from go-elasticsearch's transport, but not its Perform method, which buffers a body to retry it,
+// retries writes, and counts a caller's hang-up as a node's failure.
 package pool
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -21,6 +21,7 @@ import (
 	"github.com/elastic/elastic-transport-go/v8/elastictransport"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/wire"
 )
 
 const (
@@ -37,6 +38,8 @@ type Options struct {
 	URLs []string
 	// TLS configures https connections. Nil verifies against the system's authorities.
 	TLS *tls.Config
+	// GetTLS, if not nil, is called for each new connection, and takes the place of TLS.
+	GetTLS func() *tls.Config
 	// OnFailure, if not nil, is told of each attempt that a node did not answer.
 	OnFailure func(node string, err error)
 }
@@ -46,7 +49,6 @@ type Pool struct {
 	nodes     []*elastictransport.Connection
 	live      elastictransport.ConnectionPool
 	transport *http.Transport
-	inline    map[*url.URL]*inline
 	onFailure func(node string, err error)
 }
 
@@ -68,21 +70,19 @@ func New(opts Options) (*Pool, error) {
 		return nil, fmt.Errorf("pool the backend's nodes: %w", err)
 	}
 	dialer := &net.Dialer{Timeout: connectTimeout}
+	dialTLS := func(ctx context.Context, network, address string) (net.Conn, error) {
+		secure := tls.Dialer{NetDialer: dialer, Config: opts.TLS}
+		if opts.GetTLS != nil {
+			secure.Config = opts.GetTLS()
+		}
+		return secure.DialContext(ctx, network, address)
+	}
 	p.transport = &http.Transport{
 		DialContext:         markUnsent(dialer.DialContext),
-		DialTLSContext:      markUnsent((&tls.Dialer{NetDialer: dialer, Config: opts.TLS}).DialContext),
+		DialTLSContext:      markUnsent(dialTLS),
 		DisableCompression:  true,
 		MaxIdleConnsPerHost: idlePerNode,
 		IdleConnTimeout:     idleTimeout,
-	}
-	p.inline = map[*url.URL]*inline{}
-	for _, node := range p.nodes {
-		dial := p.transport.DialContext
-		if node.URL.Scheme == "https" {
-			dial = p.transport.DialTLSContext
-		}
-		address := net.JoinHostPort(node.URL.Hostname(), cmp.Or(node.URL.Port(), node.URL.Scheme))
-		p.inline[node.URL] = &inline{dial: func(ctx context.Context) (net.Conn, error) { return dial(ctx, "tcp", address) }}
 	}
 	return p, nil
 }
@@ -105,9 +105,6 @@ func ParseURL(address string) (*url.URL, error) {
 // Close drops the idle connections and stops watching dead nodes.
 func (p *Pool) Close() error {
 	p.transport.CloseIdleConnections()
-	for _, node := range p.inline {
-		node.close()
-	}
 	if live, ok := p.live.(elastictransport.CloseableConnectionPool); ok {
 		return live.Close(context.Background())
 	}
@@ -130,7 +127,8 @@ func (p *Pool) RoundTrip(req *http.Request) (*http.Response, error) {
 	defer func() { p.setAside(failed) }()
 	for node != nil {
 		var resp *http.Response
-		if resp, err = p.send(node.URL, req); err == nil {
+		resp, err = p.send(node.URL, req)
+		if err == nil {
 			p.revive(node)
 			return resp, nil
 		}
@@ -154,8 +152,7 @@ func (p *Pool) RoundTrip(req *http.Request) (*http.Response, error) {
 		}
 	}
 	if errors.Is(req.Context().Err(), context.DeadlineExceeded) {
-		return nil, apierr.New(http.StatusGatewayTimeout, "timeout_exception",
-			"the backend did not answer in time; the setting is [limits.backend_timeout]")
+		return nil, apierr.Timeout("the backend did not answer in time; the setting is [limits.backend_timeout]")
 	}
 	return nil, unanswered(err)
 }
@@ -202,9 +199,10 @@ func (p *Pool) revive(node *elastictransport.Connection) {
 
 func (p *Pool) send(node *url.URL, req *http.Request) (*http.Response, error) {
 	out := *req
-	out.URL, out.Host, out.RequestURI = resolve(node, req.URL), "", ""
-	if fitsInline(req) {
-		return p.inline[node].roundTrip(&out)
+	out.URL = resolve(node, req.URL)
+	out.RequestURI = ""
+	if !wire.Signed(req.Header, req.URL.RawQuery) {
+		out.Host = "" // A signature covers it.
 	}
 	switch {
 	case req.GetBody != nil:
@@ -230,7 +228,8 @@ func resolve(node, ref *url.URL) *url.URL {
 	u := *node
 	u.Path += ref.Path
 	u.RawPath = node.EscapedPath() + RawPath(ref)
-	u.RawQuery, u.ForceQuery = ref.RawQuery, ref.ForceQuery
+	u.RawQuery = ref.RawQuery
+	u.ForceQuery = ref.ForceQuery
 	// net/url drops a RawPath that has a bare "{" or "<" in it, and with it any %2F.
 	if !strings.HasPrefix(u.RawPath, "//") {
 		u.Opaque = u.RawPath

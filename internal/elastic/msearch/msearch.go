@@ -1,8 +1,10 @@
 // Package msearch reads and writes the bodies of _msearch: pairs of lines in, an array out.
+// It does not look into the searches.
 package msearch
 
 import (
 	"bytes"
+	"cmp"
 	"maps"
 	"net/http"
 	"net/url"
@@ -40,7 +42,8 @@ func Split(body []byte, separator byte) ([]Item, error) {
 		return nil, apierr.BadRequest("the msearch request has no searches")
 	}
 	if len(lines)%2 == 1 {
-		return nil, apierr.BadRequest("the msearch request has %d lines: each search needs a header and a body", len(lines))
+		return nil, apierr.BadRequest(
+			"the msearch request has %d lines: each search needs a header and a body", len(lines))
 	}
 	items := make([]Item, len(lines)/2)
 	for i := range items {
@@ -77,14 +80,15 @@ type Target struct {
 }
 
 // With returns the target of an item that has this header, which is a JSON object or empty, in a
-// request whose URL gives t. An option that it does not know is an error, beside a target that has the rest.
+// request whose URL gives t. An unknown option is an error, beside a target that has the rest.
 func (t Target) With(header []byte) (_ Target, err error) {
 	params := url.Values{}
 	maps.Copy(params, t.Params)
 	params.Del("max_concurrent_searches")
 	t.Params = params
 	for _, m := range rawjson.Members(string(header)) {
-		value, name := commaList(m.Value()), snakeCase(m.Name)
+		value := commaList(m.Value())
+		name := snakeCase(m.Name)
 		switch {
 		case m.Raw == "null":
 		case name == "index" || name == "indices":
@@ -98,6 +102,31 @@ func (t Target) With(header []byte) (_ Target, err error) {
 		}
 	}
 	return t, err
+}
+
+// Header is the reverse of With: it returns the header of an item, and the parameters that go in the
+// URL. It reports false if there is one that _msearch does not take.
+func (t Target) Header() (header []byte, params url.Values, ok bool) {
+	members := rawjson.Object{{Name: "index", Raw: rawjson.Quote(t.Index)}}
+	params = url.Values{}
+	for name := range t.Params {
+		switch {
+		case isOption(name):
+			members = members.With(name, rawjson.Quote(t.Params.Get(name)))
+		case name == "filter_path": // It only saves bytes.
+		case slices.Contains(urlOptions, name):
+			params[name] = t.Params[name]
+		default:
+			return nil, nil, false
+		}
+	}
+	return members.Append(nil), params, true
+}
+
+// urlOptions are those that _msearch takes for all its items, and only in its URL.
+var urlOptions = []string{
+	"error_trace", "human", "include_named_queries_score", "max_concurrent_shard_requests", "pre_filter_shard_size",
+	"rest_total_hits_as_int", "typed_keys",
 }
 
 func isOption(name string) bool {
@@ -132,6 +161,16 @@ func commaList(value gjson.Result) string {
 // Success returns the element of "responses" for a search's own response.
 func Success(body []byte) string {
 	return rawjson.Members(string(body)).With("status", strconv.Itoa(http.StatusOK)).String()
+}
+
+// Refusal is the reverse of Failure, for an element of an answer with these headers. It is nil for a success.
+func Refusal(element string, header http.Header) error {
+	members := rawjson.Members(element)
+	if !members.Has("error") {
+		return nil
+	}
+	status := cmp.Or(int(members.Get("status").Int()), http.StatusInternalServerError)
+	return apierr.FromBackend(status, header, []byte(element))
 }
 
 // Failure returns the element of "responses" for a search that failed.

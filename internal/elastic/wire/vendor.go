@@ -23,12 +23,19 @@ func vendorSubtype(header string) (string, bool) {
 	return subtype, ok
 }
 
-// HasVendorType reports whether a request's Content-Type or Accept is one of Elasticsearch's own.
-func HasVendorType(header http.Header) bool {
-	_, sends := vendorSubtype(header.Get("Content-Type"))
-	_, accepts := vendorSubtype(header.Get("Accept"))
-	return sends || accepts
+// VendorType returns Elasticsearch's own type for JSON, in the version that a request's Accept or
+// Content-Type names. It is empty if neither is such a type.
+func VendorType(header http.Header) string {
+	for _, name := range []string{"Accept", "Content-Type"} {
+		if jsonType := JSONType(header.Get(name)); jsonType != PlainJSON {
+			return jsonType
+		}
+	}
+	return ""
 }
+
+// NamesVersion reports whether a result of JSONType asks for one version of the API.
+func NamesVersion(jsonType string) bool { return strings.Contains(jsonType, "compatible-with") }
 
 // DropVendorTypes turns Elasticsearch's own media types in a request into the plain ones.
 func DropVendorTypes(header http.Header) {
@@ -45,7 +52,8 @@ func JSONType(accept string) string {
 		return PlainJSON
 	}
 	_, version, _ := strings.Cut(strings.ToLower(accept), "compatible-with=")
-	if version = version[:len(version)-len(strings.TrimLeft(version, "0123456789"))]; version == "" {
+	version = strings.TrimSuffix(version, strings.TrimLeft(version, "0123456789"))
+	if version == "" {
 		return vendorPrefix + "json"
 	}
 	return vendorPrefix + "json;compatible-with=" + version

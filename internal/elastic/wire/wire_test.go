@@ -93,7 +93,7 @@ func TestVendorTypes(t *testing.T) {
 		"Content-Type": {"application/vnd.elasticsearch+x-ndjson; compatible-with=8"},
 		"Accept":       {"application/vnd.elasticsearch+json; compatible-with=8,text/plain"},
 	}
-	assert.True(t, wire.HasVendorType(header))
+	assert.Equal(t, "application/vnd.elasticsearch+json;compatible-with=8", wire.VendorType(header))
 	assert.Equal(t, "application/vnd.elasticsearch+json;compatible-with=8", wire.JSONType(header.Get("Accept")))
 	wire.DropVendorTypes(header)
 	assert.Equal(t, http.Header{"Content-Type": {wire.NDJSON}, "Accept": {wire.PlainJSON}}, header)

@@ -1,52 +1,46 @@
 // Package plan answers a search: it splits off the histograms, picks the way to each answer,
-// runs the rest on the backend, and splices the two.
+// runs the rest on the backend, and splices the two. It knows backends only as package search
+// describes them, and nothing of routes.
+//
+// search.go has the way of a whole search, and plan.go the table of plans. Each plan has a file of its name.
 package plan
 
 import (
-	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-	"golang.org/x/sync/semaphore"
-
 	"github.com/histoproxy/histoproxy/agg"
-	backend "github.com/histoproxy/histoproxy/internal/backend/cluster"
-	"github.com/histoproxy/histoproxy/internal/engine/cache"
-	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/panics"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
 // The defaults of Options.
 const (
 	DefaultMaxConcurrentScans = 8
-	DefaultScanWait           = 10 * time.Second
+	DefaultMaxSliceAge        = 10 * time.Minute
 )
 
 // Options configure an Engine.
 type Options struct {
-	// Backend holds the documents. Only a *backend.Cluster is asked to aggregate.
-	Backend search.Backend
 	// MaxBuckets limits an answer's buckets. Zero means agg.DefaultMaxBuckets.
 	MaxBuckets int
+	// MaxResponseBytes limits an answer that the proxy builds. Zero means agg's default.
+	MaxResponseBytes int64
 	// MaxConcurrentScans limits the scans at a time. Zero means DefaultMaxConcurrentScans.
 	MaxConcurrentScans int
-	// ScanWait is how long a request that must scan waits for its turn. Zero means DefaultScanWait.
-	ScanWait time.Duration
-	// CacheBytes limits the values held in memory. Zero holds none.
+	// CacheBytes limits the values and the slices held in memory. Zero holds none.
 	CacheBytes int64
+	// MaxSliceAge limits how long the counts of a slice are reused. Zero means DefaultMaxSliceAge.
+	MaxSliceAge time.Duration
+	// OnFallback, unless nil, is told of each plan that failed in a way that another may not.
+	OnFallback func(search.Plan)
 	// Logger hears of work in the background. Nil discards.
 	Logger *slog.Logger
-}
-
-// Choice is the settings that rules may change from one request to the next.
-type Choice struct {
-	Mode   agg.Mode
-	Source search.Source
 }
 
 // Stats is the engine's counters.
@@ -55,17 +49,20 @@ type Stats struct{ CacheBytes, CacheHits, CacheMisses, DocsScanned int64 }
 // Engine answers searches. It is safe for concurrent use.
 type Engine struct {
 	options Options
-	// cluster is nil in front of the embedded store.
-	cluster *backend.Cluster
+	backend search.Backend
+	// standalone says that the backend leaves all aggregations to the engine.
+	standalone bool
+	// plans lists, for each source, the plans in the order in which they are tried.
+	plans map[search.Source][]plan
+	// forward and abandon are the backend's ways to run a client's own search, and to undo it.
+	forward func(context.Context, search.Request) (search.Response, error)
+	abandon func(context.Context, search.Request, search.Response)
 
-	scans   *semaphore.Weighted
-	cache   *cache.Cache
-	flights cache.Flights
-	// filling reserves memory for the tables that are being fetched.
-	filling *semaphore.Weighted
-	ledgers *otter.Cache[string, *ledger]
+	mappings *mappings
+	scans    *scans
+	held     *held
 
-	hits, misses, scanned atomic.Int64
+	hits, misses atomic.Int64
 
 	// closed ends the work in the background.
 	closed     context.Context //nolint:containedctx // It is the engine's lifetime.
@@ -73,19 +70,39 @@ type Engine struct {
 	background sync.WaitGroup
 }
 
-// New returns an engine, which must be closed.
-func New(options Options) *Engine {
-	options.MaxConcurrentScans = cmp.Or(options.MaxConcurrentScans, DefaultMaxConcurrentScans)
-	options.ScanWait = cmp.Or(options.ScanWait, DefaultScanWait)
+// ForCluster returns an engine, which must be closed.
+func ForCluster(cluster search.Cluster, options Options) *Engine {
+	e := newEngine(cluster, options)
+	e.plans = clusterPlans(e, cluster)
+	e.forward = cluster.Forward
+	e.abandon = cluster.Abandon
+	e.mappings = newMappings(cluster)
+	return e
+}
+
+// ForStore returns an engine, which must be closed.
+func ForStore(store search.Store, options Options) *Engine {
+	e := newEngine(store, options)
+	e.standalone = true
+	e.plans = storePlans(e, store)
+	e.forward = store.Search
+	e.abandon = func(context.Context, search.Request, search.Response) {}
+	return e
+}
+
+func newEngine(backend search.Backend, options Options) *Engine {
+	options.MaxBuckets = cmp.Or(options.MaxBuckets, agg.DefaultMaxBuckets)
+	options.MaxSliceAge = cmp.Or(options.MaxSliceAge, DefaultMaxSliceAge)
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	if options.OnFallback == nil {
+		options.OnFallback = func(search.Plan) {}
+	}
 	e := &Engine{
 		options: options,
-		scans:   semaphore.NewWeighted(int64(options.MaxConcurrentScans)),
-		cache:   cache.New(options.CacheBytes),
-		filling: semaphore.NewWeighted(options.CacheBytes),
-		ledgers: newLedgers(),
+		backend: backend,
+		scans:   newScans(cmp.Or(options.MaxConcurrentScans, DefaultMaxConcurrentScans)),
+		held:    newHeld(options.CacheBytes),
 	}
-	e.cluster, _ = options.Backend.(*backend.Cluster)
 	e.closed, e.stop = context.WithCancel(context.Background())
 	return e
 }
@@ -98,36 +115,15 @@ func (e *Engine) Close() {
 
 // Stats returns the counters.
 func (e *Engine) Stats() Stats {
-	return Stats{e.cache.Bytes(), e.hits.Load(), e.misses.Load(), e.scanned.Load()}
+	return Stats{e.held.bytes(), e.hits.Load(), e.misses.Load(), e.scans.documents.Load()}
 }
 
-// aggsOf returns the name and value of the member of a body that holds its aggregations.
-func aggsOf(body rawjson.Object) rawjson.Member {
-	if body.Has("aggs") {
-		return rawjson.Member{Name: "aggs", Raw: body.Get("aggs").Raw}
-	}
-	return rawjson.Member{Name: "aggregations", Raw: body.Get("aggregations").Raw}
-}
-
-// Intercepts reports whether the body of a search holds a histogram.
-func Intercepts(body []byte) bool {
-	// A name may be spelt with escapes.
-	if !bytes.Contains(body, []byte(`"histogram"`)) && !bytes.Contains(body, []byte(`\u00`)) {
-		return false
-	}
-	members := rawjson.Members(string(body))
-	return agg.HasHistogram(members.Get("aggs").Raw) || agg.HasHistogram(members.Get("aggregations").Raw)
-}
-
-// Requires names what in the body of a search only the proxy can do. It is empty if the
-// backend can be left to answer the search, or to refuse it.
-func Requires(body []byte, mode agg.Mode) string {
-	request, err := agg.Parse(aggsOf(rawjson.Members(string(body))).Raw, agg.Options{Mode: mode})
-	switch {
-	case err == nil:
-		return request.NeedsProxy()
-	case mode != agg.Modern && mode != "" && Intercepts(body):
-		return "mode [" + string(mode) + "]"
-	}
-	return ""
+// inBackground runs work that no client waits for, until the engine is closed. Its failure is only logged.
+func (e *Engine) inBackground(what string, work func(context.Context) error) {
+	e.background.Go(func() {
+		err := panics.Contain(func() error { return work(e.closed) })()
+		if err != nil && !errors.Is(err, context.Canceled) && !panics.Log(e.closed, e.options.Logger, err) {
+			e.options.Logger.Debug("work in the background failed", "work", what, "error", err)
+		}
+	})
 }

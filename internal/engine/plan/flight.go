@@ -1,4 +1,4 @@
-package cache
+package plan
 
 import (
 	"context"
@@ -8,12 +8,14 @@ import (
 	"github.com/histoproxy/histoproxy/internal/panics"
 )
 
-// Flights lets concurrent requests for the same table share one fill. Unlike singleflight,
+// flights lets concurrent requests for the same table share one fill. Unlike singleflight,
 // it cancels a fill when the last of them gives up. The zero value is ready.
-type Flights struct {
+type flights struct {
 	mu      sync.Mutex
-	flights map[string]*flight
+	running map[string]*flight
 }
+
+type fillFunc = func(context.Context) (*agg.Table, error)
 
 type flight struct {
 	waiters int
@@ -23,8 +25,8 @@ type flight struct {
 	err     error
 }
 
-// Do returns the result of fill, or of the one that is already running for the key.
-func (f *Flights) Do(ctx context.Context, key string, fill func(context.Context) (*agg.Table, error)) (*agg.Table, error) {
+// do returns the result of fill, or of the one that is already running for the key.
+func (f *flights) do(ctx context.Context, key string, fill fillFunc) (*agg.Table, error) {
 	joined := f.join(ctx, key, fill)
 	select {
 	case <-joined.done:
@@ -38,16 +40,17 @@ func (f *Flights) Do(ctx context.Context, key string, fill func(context.Context)
 	}
 }
 
-func (f *Flights) join(ctx context.Context, key string, fill func(context.Context) (*agg.Table, error)) *flight {
+func (f *flights) join(ctx context.Context, key string, fill fillFunc) *flight {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	joined := f.flights[key]
+	joined := f.running[key]
 	if joined == nil {
 		shared, cancel := context.WithCancel(context.WithoutCancel(ctx))
-		if joined = (&flight{cancel: cancel, done: make(chan struct{})}); f.flights == nil {
-			f.flights = map[string]*flight{}
+		joined = &flight{cancel: cancel, done: make(chan struct{})}
+		if f.running == nil {
+			f.running = map[string]*flight{}
 		}
-		f.flights[key] = joined
+		f.running[key] = joined
 		go func() {
 			defer close(joined.done)
 			joined.err = panics.Contain(func() (err error) {
@@ -61,13 +64,14 @@ func (f *Flights) join(ctx context.Context, key string, fill func(context.Contex
 }
 
 // leave reports whether the caller was the last to wait.
-func (f *Flights) leave(key string, joined *flight) bool {
+func (f *flights) leave(key string, joined *flight) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if joined.waiters--; joined.waiters > 0 {
+	joined.waiters--
+	if joined.waiters > 0 {
 		return false
 	}
-	delete(f.flights, key)
+	delete(f.running, key)
 	joined.cancel()
 	return true
 }

@@ -1,94 +1,154 @@
 package plan
 
 import (
-	"context"
-	"errors"
+	"cmp"
+	"crypto/sha256"
+	"slices"
 	"sync"
 	"time"
-
-	"github.com/maypok86/otter/v2"
-
-	"github.com/histoproxy/histoproxy/internal/engine/cache"
-	"github.com/histoproxy/histoproxy/internal/panics"
 )
 
-// What a fill costs a backend for each document, roughly: by scroll, and for each search of runs.
 const (
-	scrollCost    = 5 * time.Microsecond
-	partitionCost = 100 * time.Nanosecond
+	// probeWorth is how many answers of the backend's a probe of changed values costs, roughly.
+	probeWorth = 8
+	// assumedReuse stands for the time of an answer from memory, until there has been one.
+	assumedReuse = 4 * time.Millisecond
+	// trialAnswers is how many answers from memory it takes to judge them.
+	trialAnswers = 8
 )
 
-// probeWorth is how many pushdowns a probe of changed data costs, roughly.
-const probeWorth = 8
-
-// ledger decides when values that keep being pushed down are worth caching: once the backend
-// has spent as long on them, unchanged, as fetching them would take. So the cache at most
-// doubles the backend's work, and data that keeps changing is never fetched.
+// ledger decides, for one key under the source auto, whether holding its values pays. They are
+// fetched once the backend has spent as long on them, unchanged, as fetching would take. So the
+// cache at most doubles the backend's work, and values that keep changing are never fetched.
 type ledger struct {
 	mu sync.Mutex
-	// spent is the time of the pushdowns since stamp was taken, and due is when to look again.
-	spent, due time.Duration
-	// looking says that a goroutine is at work, and alone may use stamp.
-	looking bool
-	stamp   *cache.Stamp
+	// asking is the time of an answer that the backend counts, and reusing that of one from memory.
+	asking, reusing average
+	// lost is what asking has cost over reusing since the last review, and due is when to review again.
+	lost, due time.Duration
+	reviewing bool
+	// seen is the state of the values at the last review, unless they were fetched then.
+	seen *stamp
+	// doubted says that the held values were slow to confirm, and wait for a review.
+	doubted bool
+	// repeats holds the last few different requests that the backend's own cache can answer.
+	repeats []repeat
 }
 
-func newLedgers() *otter.Cache[string, *ledger] {
-	const most = 10_000
-	return otter.Must(&otter.Options[string, *ledger]{MaximumSize: most, Executor: func(work func()) { work() }})
+// repeat is one request, to the byte.
+type repeat struct {
+	digest [sha256.Size]byte
+	// misses counts the times in a row that the backend took its full time over it.
+	misses int
 }
 
-// knownLarge reports whether the same values were too many to scan last time.
-func (e *Engine) knownLarge(key string) bool {
-	_, known := e.ledgers.GetIfPresent(key)
-	return known
+// average follows the recent samples of a time.
+type average struct {
+	value   time.Duration
+	samples int
 }
 
-// spend books a pushdown's time, and looks into a fill in the background when one may be due.
-func (j *job) spend(took time.Duration) {
-	l, _ := j.ledgers.SetIfAbsent(j.key, &ledger{due: probeWorth * took})
+func (a *average) add(sample time.Duration) {
+	a.samples++
+	a.value += (sample - a.value) / time.Duration(min(a.samples, 4))
+}
+
+// prefersCache reports whether held values are the quickest way to the job's answer. The backend's
+// request cache is quicker still, unless it has shown that it does not hold this request.
+func (l *ledger) prefersCache(j *job) bool {
+	const tries = 3 // It is empty at first, on each copy of a shard.
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.spent += took; l.spent < l.due || l.looking || !j.scope.Cacheable(j.needs) || !j.cache.Fits(0) {
-		return
-	}
-	l.looking = true
-	j.background.Go(func() {
-		var due time.Duration
-		err := panics.Contain(func() (err error) {
-			due, err = j.review(j.closed, l)
-			return err
-		})()
-		if err != nil && !errors.Is(err, context.Canceled) {
-			j.options.Logger.Debug("the cache was not filled", "index", j.req.Index, "error", err)
-		}
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		l.looking, l.spent, l.due = false, 0, max(due, probeWorth*took)
-	})
+	at := l.findRepeat(j)
+	return !l.doubted && (at < 0 || l.repeats[at].misses >= tries)
 }
 
-// review fills the cache if the data is as it was at the last review. It returns how much more
-// must be spent before the next.
-func (j *job) review(ctx context.Context, l *ledger) (time.Duration, error) {
-	started := time.Now()
-	now, err := j.takeStamp(ctx)
-	if err != nil {
-		return 2 * time.Since(started), err
+// findRepeat returns the job's place in repeats, or -1.
+func (l *ledger) findRepeat(j *job) int {
+	if !j.forwardable || !j.rest.hitless() {
+		return -1
 	}
-	now.Probe.Envelope.Body = nil
-	cost := time.Duration(now.Probe.Documents) * scrollCost
-	if n := now.Probe.Partitions(); n > 0 {
-		cost = time.Duration(now.Probe.Documents*int64(n)) * partitionCost
+	digest := sha256.Sum256(j.req.Body)
+	return slices.IndexFunc(l.repeats, func(r repeat) bool { return r.digest == digest })
+}
+
+func (l *ledger) addRepeat(j *job) {
+	const most = 16
+	if j.forwardable && j.rest.hitless() {
+		l.repeats = append(l.repeats[max(0, len(l.repeats)-most+1):], repeat{digest: sha256.Sum256(j.req.Body)})
 	}
-	cost += time.Since(started)
-	last := l.stamp
-	if l.stamp = &now; now.Probe.Documents <= smallMatch {
-		j.ledgers.Invalidate(j.key)
+}
+
+// bookAsking books an answer that the backend counted. If it reports that a review is due, the
+// caller must make one and call reviewed.
+func (l *ledger) bookAsking(j *job, took time.Duration) (due bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch at := l.findRepeat(j); {
+	case at < 0:
+		l.addRepeat(j)
+	case took < l.asking.value/2:
+		l.repeats[at].misses = 0
+		return false
+	default:
+		l.repeats[at].misses++
 	}
-	if last != nil && last.Equal(now) {
-		l.stamp = nil
-		_, err = j.fill(ctx, now, false)
+
+	l.asking.add(took)
+	if l.asking.samples == 1 {
+		return false
 	}
-	return cost, err
+	saving := took
+	if !j.rest.bare() {
+		saving /= 2 // The rest would still take a call, and a pass over the documents.
+	}
+	l.lost = max(0, l.lost+saving-cmp.Or(l.reusing.value, assumedReuse))
+
+	due = !l.reviewing && (l.doubted || l.lost >= max(l.due, probeWorth*l.asking.value))
+	l.reviewing = l.reviewing || due
+	return due
+}
+
+// bookReuse books an answer from memory, and reports whether those still pay.
+func (l *ledger) bookReuse(j *job, took time.Duration) (pays bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.findRepeat(j) < 0 {
+		l.addRepeat(j)
+	}
+	l.reusing.add(took)
+	if l.reusing.samples < trialAnswers || l.asking.samples == 0 || l.reusing.value < l.asking.value {
+		return true
+	}
+	l.reusing.samples = 0 // Its time stays, so that nothing counts as lost until asking gets slower.
+	return false
+}
+
+// patience returns how long a client may be kept waiting for a confirmation.
+func (l *ledger) patience() time.Duration {
+	const least, unknown = 25 * time.Millisecond, time.Second
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return max(least, cmp.Or(l.asking.value, unknown), 4*l.reusing.value)
+}
+
+func (l *ledger) doubt() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.doubted = true
+}
+
+func (l *ledger) lastSeen() *stamp {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.seen
+}
+
+// reviewed ends a review. The next is due when as much has been lost again as cost.
+func (l *ledger) reviewed(seen *stamp, cost time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.seen = seen
+	l.lost, l.due = 0, cost
+	l.reviewing, l.doubted = false, false
 }

@@ -3,88 +3,130 @@ package plan
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
-	"time"
+	"strings"
 
 	"github.com/histoproxy/histoproxy/agg"
-	backend "github.com/histoproxy/histoproxy/internal/backend/cluster"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
-// pushDownOrScan is for a request that could also be answered from raw values.
-func (j *job) pushDownOrScan(ctx context.Context) error {
-	started := time.Now()
-	err := j.delegate(ctx, true)
-	if errors.Is(err, agg.ErrNeedsValues) || errors.Is(err, agg.ErrNeedsSnapshot) {
-		return j.orPushDown(ctx, j.scan(ctx, true))
-	}
-	if err == nil && j.source != search.SourceBackend {
-		j.spend(time.Since(started))
-	}
-	return err
+// pushdown has the cluster count the buckets, and finishes them in the proxy.
+type pushdown struct {
+	scans   *scans
+	cluster search.Cluster
 }
 
-// orPushDown is given the outcome of bucketing in the proxy, and pushes down if that may do better.
-// A backend may refuse a scan, for a limit of its own, and yet aggregate.
-func (j *job) orPushDown(ctx context.Context, err error) error {
-	if errors.Is(err, agg.ErrNeedsCluster) || backend.Refused(err, http.StatusBadRequest, http.StatusForbidden) {
-		return j.pushDown(ctx)
-	}
-	return err
-}
+func (*pushdown) name() search.Plan { return search.Pushdown }
 
-// pushDown is for a request that only the backend can count.
-func (j *job) pushDown(ctx context.Context) error {
-	err := j.delegate(ctx, false)
-	if mistake, ok := errors.AsType[*agg.Error](err); ok && errors.Is(err, agg.ErrNeedsValues) && j.obstacle() != "" {
-		return &agg.Error{Type: mistake.Type, Reason: mistake.Reason + "; but only the backend can evaluate " + j.obstacle()}
+func (*pushdown) suits(*job) bool { return true }
+
+func (p *pushdown) answer(ctx context.Context, j *job) (result, error) {
+	if err := j.bind(ctx); err != nil {
+		return result{}, err
 	}
+	// Hoping that the data holds still costs nothing.
+	res, err := p.delegate(ctx, j, j.scope, true)
 	if errors.Is(err, agg.ErrNeedsSnapshot) {
-		return apierr.New(http.StatusConflict, "version_conflict_engine_exception", "%v, and no point in time could hold it still", err)
+		res, err = p.delegatePinned(ctx, j)
 	}
-	return err
-}
 
-// delegate first hopes that the data holds still, which costs nothing, and then pins it.
-// canScan says that a scan is still to be tried if this cannot answer.
-func (j *job) delegate(ctx context.Context, canScan bool) error {
-	j.plan, j.documents = search.Pushdown, nil
-	err := j.delegateTo(ctx, j.scope, canScan, true)
-	if !errors.Is(err, agg.ErrNeedsSnapshot) {
-		return err
-	}
-	j.rest.start()
-	pinned, release, pinErr := j.scope.Pin(ctx)
+	mistake, isMistake := errors.AsType[*agg.Error](err)
 	switch {
-	case backend.Refused(pinErr, http.StatusBadRequest, http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed):
-		// This backend, or this caller, has no points in time.
-		return j.delegateTo(ctx, j.scope, canScan, false)
-	case pinErr != nil:
-		return pinErr
+	case errors.Is(err, agg.ErrNeedsSnapshot):
+		return res, fmt.Errorf("%w: %w", err, apierr.New(http.StatusConflict, "version_conflict_engine_exception",
+			"%v, and no point in time could hold it still", err))
+	case isMistake && errors.Is(err, agg.ErrNeedsValues) && j.obstacle() != "":
+		reason := mistake.Reason + "; but only the backend can evaluate " + j.obstacle()
+		return res, &agg.Error{Type: mistake.Type, Reason: reason}
 	}
-	defer release()
-	return j.delegateTo(ctx, pinned, canScan, false)
+	return res, err
 }
 
-func (j *job) delegateTo(ctx context.Context, scope backend.Scope, canScan, withRest bool) (err error) {
-	survey := func(ctx context.Context, aggs string) (string, error) {
-		return scope.Aggregate(ctx, aggs, j.req.Flag("typed_keys"))
-	}
-	count := func(ctx context.Context, aggs string) (string, error) {
-		if withRest {
-			if aggregations, carried, err := j.rest.carry(ctx, aggs); carried {
-				return aggregations, err
-			}
+func (p *pushdown) delegatePinned(ctx context.Context, j *job) (result, error) {
+	j.rest.start()
+	pinned, release, err := p.cluster.Pin(ctx, j.scope)
+	if err == nil {
+		defer release()
+		res, err := p.delegate(ctx, j, pinned, false)
+		if !refused(err) {
+			return res, err
 		}
-		aggregations, documents, err := scope.Count(ctx, aggs, j.req.Flag("typed_keys"))
-		j.documents = &documents
+	} else if !givesWay(err) {
+		return result{}, err
+	}
+	// This backend, this caller or this search has no points in time.
+	return p.delegate(ctx, j, j.scope, false)
+}
+
+// refused reports whether the backend itself turned a call down.
+func refused(err error) bool {
+	failure, ok := errors.AsType[*apierr.Error](err)
+	return ok && failure.Body != nil
+}
+
+// delegate counts in one call with the rest of the search, if it may and that has not run.
+func (p *pushdown) delegate(ctx context.Context, j *job, scope search.Scope, withRest bool) (result, error) {
+	if j.req.Flag("typed_keys") {
+		scope = scope.WithParam("typed_keys", "true")
+	}
+	var res result
+	cluster := agg.Cluster{CanScan: j.mayTry(search.Scan), Snapshot: scope.Snapshot()}
+	cluster.Survey = func(ctx context.Context, aggs string) (string, error) {
+		answer, err := p.cluster.Ask(ctx, scope, scope.NoHits(aggs))
+		return answer.Get("aggregations").Raw, err
+	}
+	cluster.Count = func(ctx context.Context, aggs string) (aggregations string, err error) {
+		if withRest && j.rest.claim() {
+			return j.rest.carry(ctx, aggs)
+		}
+		aggregations, res.documents, err = p.countApart(ctx, j, scope, aggs)
 		return aggregations, err
 	}
-	cluster := agg.Cluster{Survey: survey, Count: count, CanScan: canScan, Snapshot: scope.Snapshot()}
-	if j.request.NeedsCluster() != "" && j.scope.Obstacle() == "" {
-		cluster.Values = func(field string) agg.Scan { return j.fetchOne(ctx, scope, field) }
+	if scope.Body.Has("min_score") {
+		cluster.Survey = belowParent(cluster.Survey)
+		cluster.Count = belowParent(cluster.Count)
 	}
-	j.aggregations, err = j.request.Delegate(ctx, cluster)
-	return err
+	if j.request.NeedsCluster() != "" && j.scope.Obstacle() == "" {
+		cluster.Values = func(field string) agg.Scan { return p.fetch(ctx, j, scope, field) }
+	}
+
+	aggregations, err := j.request.Delegate(ctx, cluster)
+	res.aggregations = aggregations
+	return res, err
+}
+
+// countApart counts in a call of its own, and also returns the number of documents if it can tell.
+func (p *pushdown) countApart(ctx context.Context, j *job, scope search.Scope, aggs string) (string, *int64, error) {
+	// The client only hears of the rest's shards, so this call must have them all.
+	scope.AllowsPartial = false
+	if limit := j.req.Tree.Options.Get("terminate_after"); limit.Exists() {
+		scope = scope.WithParam("terminate_after", strings.Trim(limit.Raw, `"`))
+	}
+	if j.req.Params.Has("terminate_after") {
+		scope = scope.WithParam("terminate_after", j.req.Params.Get("terminate_after"))
+	}
+
+	answer, err := p.cluster.Ask(ctx, scope, scope.NoHits(aggs).With("track_total_hits", "true"))
+	aggregations := answer.Get("aggregations").Raw
+	if !scope.Understood() {
+		return aggregations, nil, err
+	}
+	return aggregations, new(answer.Get("hits").Get("total.value").Int()), err
+}
+
+// fetch returns a scan of one field.
+func (p *pushdown) fetch(ctx context.Context, j *job, scope search.Scope, field string) agg.Scan {
+	values := j.values()
+	values.Scope = scope.WithParam("typed_keys", "false")
+	values.Needs = agg.Needs{Fields: []string{field}}
+	return p.scans.counting(func(yield search.Yield) error {
+		release, err := p.scans.takeTurn(ctx, true)
+		if err != nil {
+			return err
+		}
+		defer release()
+		return p.cluster.Scan(ctx, values, yield)
+	})
 }

@@ -2,16 +2,15 @@ package plan
 
 import (
 	"context"
-	"net/url"
+	"net/http"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
+	"sync/atomic"
 
 	"github.com/tidwall/gjson"
 	"golang.org/x/sync/errgroup"
 
-	backend "github.com/histoproxy/histoproxy/internal/backend/cluster"
 	"github.com/histoproxy/histoproxy/internal/panics"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
@@ -24,143 +23,175 @@ type rest struct {
 	req     search.Request
 	body    rawjson.Object
 	aggs    rawjson.Object
-	// run starts it by itself, in the background.
-	run func()
+	// allowsPartial lets it succeed without some shards, as its answer then says.
+	allowsPartial bool
+	// runApart starts it by itself, in the background. It is set by runIn.
+	runApart func()
 
-	mu      sync.Mutex
-	claimed bool
+	claimed atomic.Bool
 	answer  search.Response
 }
 
-func newRest(ctx context.Context, group *errgroup.Group, b search.Backend, req search.Request, aggs string) *rest {
-	r := &rest{backend: b, req: req, body: rawjson.Members(string(req.Body)).Without("aggs", "aggregations"), aggs: rawjson.Members(aggs)}
-	r.run = func() {
+func newRest(backend search.Backend, req Request, aggs string) *rest {
+	body := req.Tree.Options.Without("aggs", "aggregations")
+	if body.Has("suggest") || req.Params.Has("suggest_field") {
+		// With a suggester and neither a query nor aggregations, the servers find no hits.
+		if !body.Has("query") && !body.Has("knn") && !body.Has("retriever") && !req.Params.Has("q") {
+			body = body.With("query", `{"match_all":{}}`)
+		}
+	}
+	return &rest{backend: backend, req: req.Request, body: body, aggs: rawjson.Members(aggs)}
+}
+
+// runIn gives the rest the group that it joins if it runs by itself.
+func (r *rest) runIn(ctx context.Context, group *errgroup.Group) {
+	r.runApart = func() {
 		group.Go(panics.Contain(func() error {
 			_, err := r.search(ctx, nil)
 			return err
 		}))
 	}
-	return r
 }
 
 // claim reports whether the caller is the one to run the rest.
-func (r *rest) claim() bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	first := !r.claimed
-	r.claimed = true
-	return first
-}
+func (r *rest) claim() bool { return r.claimed.CompareAndSwap(false, true) }
 
 // start runs the rest by itself, unless it has run or is running.
 func (r *rest) start() {
 	if r.claim() {
-		r.run()
+		r.runApart()
 	}
 }
 
 func (r *rest) search(ctx context.Context, extra rawjson.Object) (rawjson.Object, error) {
-	req, body := r.req, r.body
+	body := r.body
 	if aggs := slices.Concat(r.aggs, extra); len(aggs) > 0 {
 		body = body.With("aggs", aggs.String())
 	}
+	req := r.req
 	req.Body = body.Append(nil)
 	res, err := r.backend.Search(ctx, req)
 	if err != nil {
 		return nil, err
 	}
 	r.answer = res
+
 	answer := rawjson.Members(string(res.Body))
-	// A client that set a time-out or allowed partial results reads of them in the answer, as it would without a proxy.
-	if req.Params.Has("timeout") || body.Has("timeout") || req.Flag("allow_partial_search_results") {
+	switch {
+	case r.allowsPartial:
 		return answer, nil
+	case req.Params.Has("timeout") || body.Has("timeout"):
+		// A client that set a time-out reads of it in the answer, as it would without a proxy.
+		return answer, search.AllShards(answer)
 	}
-	return answer, backend.Complete(answer)
+	return answer, search.Complete(answer)
 }
 
-// carry runs the rest together with a pushdown's aggregations, so that hits and buckets come
-// from the same documents. It reports false if the rest has already run.
-func (r *rest) carry(ctx context.Context, aggs string) (aggregations string, carried bool, err error) {
-	if !r.claim() {
-		return "", false, nil
-	}
+// carry runs the claimed rest together with a pushdown's aggregations, so that hits and buckets
+// come from the same documents.
+func (r *rest) carry(ctx context.Context, aggs string) (aggregations string, err error) {
 	answer, err := r.search(ctx, rawjson.Members(aggs))
 	if err != nil {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.claimed = false // another way may yet answer the histogram, and will need it
-		return "", true, err
+		r.claimed.Store(false) // Another plan may yet answer the histogram, and will need it.
+		return "", err
 	}
 	if answer.Get("_shards").Get("successful").Int() == 0 && !answer.Has("aggregations") {
-		err = backend.ErrNoShards
+		return "", search.ErrNoShards
 	}
-	return answer.Get("aggregations").Raw, true, err
+	return answer.Get("aggregations").Raw, nil
 }
 
-// shape returns how a probe's answer can serve as the rest's. It reports false if the client
-// wants more than the total.
-func (r *rest) shape() (backend.Shape, bool) {
-	shape := backend.Shape{Params: url.Values{}}
-	bare := len(r.aggs) == 0 && (r.req.Params.Get("size") == "0" || !r.req.Params.Has("size") && r.body.Get("size").Raw == "0")
-	for name, values := range r.req.Params {
-		if name == "track_total_hits" || name == "rest_total_hits_as_int" {
-			shape.Params[name] = values
-		} else if name != "size" && name != "typed_keys" && !backend.Selects(name) {
-			bare = false
-		}
+// hitless reports whether the client wants no hits.
+func (r *rest) hitless() bool {
+	if r.req.Params.Has("size") {
+		return r.req.Params.Get("size") == "0"
 	}
-	for _, m := range r.body {
-		if m.Name == "track_total_hits" {
-			shape.Body = append(shape.Body, m)
-		} else if m.Name != "size" && !backend.Selects(m.Name) {
-			bare = false
-		}
-	}
-	if !bare {
-		return backend.Shape{}, false
-	}
-	return shape, true
+	return r.body.Get("size").Raw == "0"
 }
 
-// adopt takes the answer of a probe that was asked in the rest's shape.
+// bare reports whether the client wants no more of the rest than its total, so that the answer of
+// any other call can stand for it.
+func (r *rest) bare() bool {
+	needsNoCall := func(name string) bool {
+		return search.Selects(name) ||
+			slices.Contains([]string{"size", "typed_keys", "track_total_hits", "rest_total_hits_as_int"}, name)
+	}
+	for name := range r.req.Params {
+		if !needsNoCall(name) {
+			return false
+		}
+	}
+	return r.hitless() && len(r.aggs) == 0 &&
+		!slices.ContainsFunc(r.body, func(m rawjson.Member) bool { return !needsNoCall(m.Name) })
+}
+
+// withTotal returns a scope whose answers have the total as the client of a bare rest asked for it.
+func (r *rest) withTotal(scope search.Scope) search.Scope {
+	if !r.bare() {
+		return scope
+	}
+	for _, name := range []string{"track_total_hits", "rest_total_hits_as_int"} {
+		if r.req.Params.Has(name) {
+			scope = scope.WithParam(name, r.req.Params.Get(name))
+		}
+	}
+	if tracked := r.body.Get("track_total_hits"); tracked.Exists() {
+		scope = scope.WithMember("track_total_hits", tracked.Raw)
+	}
+	return scope
+}
+
+// adopt takes, for a bare rest, the answer of a call in a scope from withTotal. It does nothing if the rest has run.
 func (r *rest) adopt(envelope search.Response) {
-	if r.claim() {
+	if r.bare() && r.claim() {
 		r.answer = envelope
 	}
 }
 
-// abandon releases the scroll that the rest opened, since the client will never learn of it.
-func (r *rest) abandon(ctx context.Context, cluster *backend.Cluster) {
-	if id := rawjson.Members(string(r.answer.Body)).Get("_scroll_id"); id.Exists() && cluster != nil {
-		cluster.ClearScroll(ctx, r.req.Header, id.Raw)
-	}
-}
-
-// splice returns the rest's answer with the proxy's aggregations after the client's others.
+// splice returns the rest's answer with the jobs' aggregations after the client's others.
 // No other byte of it is decoded and written again, but for a total that a write has outdated.
-func (r *rest) splice(ours rawjson.Object, documents *int64) search.Response {
+func (r *rest) splice(jobs []*job) search.Response {
 	answer := rawjson.Members(string(r.answer.Body))
-	if _, bare := r.shape(); bare && documents != nil {
-		answer = withTotal(answer, *documents)
+	if documents := jobs[0].result.documents; documents != nil && r.bare() {
+		answer = withExactTotal(answer, *documents)
 	}
-	kept := slices.DeleteFunc(rawjson.Members(answer.Get("aggregations").Raw), func(m rawjson.Member) bool {
+
+	aggregations := slices.DeleteFunc(rawjson.Members(answer.Get("aggregations").Raw), func(m rawjson.Member) bool {
 		if r.req.Flag("typed_keys") {
 			_, m.Name, _ = strings.Cut(m.Name, "#")
 		}
 		return !r.aggs.Has(m.Name)
 	})
-	if all := slices.Concat(kept, ours); len(all) > 0 {
-		answer = answer.With("aggregations", all.String())
+	header := r.answer.Header
+	for _, j := range jobs {
+		aggregations = append(aggregations, rawjson.Members(j.result.aggregations)...)
+		header = withWarnings(header, j.scope.Warnings())
+	}
+
+	if len(aggregations) > 0 {
+		answer = answer.With("aggregations", aggregations.String())
 	} else {
 		answer = answer.Without("aggregations")
 	}
-	return search.Response{Header: r.answer.Header, Body: answer.Append(nil)}
+	return search.Response{Header: header, Body: answer.Append(nil)}
 }
 
-// withTotal sets an exact total to the documents that the buckets hold. The rest ran as a
+// withWarnings adds those that the header lacks.
+func withWarnings(header http.Header, warnings []string) http.Header {
+	for _, warning := range warnings {
+		if !slices.Contains(header["Warning"], warning) {
+			header = header.Clone()
+			header.Add("Warning", warning)
+		}
+	}
+	return header
+}
+
+// withExactTotal sets an exact total to the documents that the buckets hold. The rest ran as a
 // call of its own, and may have seen more or fewer.
-func withTotal(answer rawjson.Object, documents int64) rawjson.Object {
-	hits, count := rawjson.Members(answer.Get("hits").Raw), strconv.FormatInt(documents, 10)
+func withExactTotal(answer rawjson.Object, documents int64) rawjson.Object {
+	hits := rawjson.Members(answer.Get("hits").Raw)
+	count := strconv.FormatInt(documents, 10)
 	switch total := hits.Get("total"); {
 	case total.Type == gjson.Number && total.Int() >= 0:
 		hits = hits.With("total", count)

@@ -1,4 +1,5 @@
 // Package async runs searches in the background and keeps their results, as _async_search does.
+// It does not look into them.
 package async
 
 import (
@@ -7,7 +8,6 @@ import (
 	"crypto/subtle"
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -24,11 +24,8 @@ type Limits struct {
 	Kept, Bytes int
 }
 
-// idPrefix cannot begin one of the backend's ids, which are Base64.
-const idPrefix = "histoproxy."
-
-// IsOwn reports whether id names a search of a Table, and not one of the backend.
-func IsOwn(id string) bool { return strings.HasPrefix(id, idPrefix) }
+// IDPrefix begins the id of each search of a Table. It cannot begin one of the backend's, which are Base64.
+const IDPrefix = "histoproxy."
 
 // Table holds searches by id, each for its owner alone.
 type Table struct {
@@ -62,7 +59,7 @@ type Job struct {
 	err            error
 }
 
-// Submit starts run, whose context has ctx's values and ends when the job is removed.
+// Submit starts run, which must not panic. Its context has ctx's values and ends when the job is removed.
 func (t *Table) Submit(ctx context.Context, owner []byte, req search.Request, keepAlive time.Duration,
 	run func(context.Context) (search.Response, error),
 ) (*Job, error) {
@@ -75,12 +72,16 @@ func (t *Table) Submit(ctx context.Context, owner []byte, req search.Request, ke
 			t.running, t.limits.Running, t.bytes, t.limits.Bytes)
 	}
 	job := &Job{
-		ID: idPrefix + rand.Text(), Request: search.Request{Index: req.Index, Params: req.Params},
+		ID: IDPrefix + rand.Text(), Request: search.Request{Index: req.Index, Params: req.Params},
 		owner: owner, started: time.Now(), done: make(chan struct{}), size: size,
 	}
 	ctx, job.cancel = context.WithCancel(context.WithoutCancel(ctx))
-	job.expires, job.expiry = job.started.Add(keepAlive), time.AfterFunc(keepAlive, func() { t.Remove(job) })
-	t.jobs, t.running, t.bytes = append(t.jobs, job), t.running+1, t.bytes+size
+	job.expires = job.started.Add(keepAlive)
+	job.expiry = time.AfterFunc(keepAlive, func() { t.Remove(job) })
+	t.jobs = append(t.jobs, job)
+	t.running++
+	t.bytes += size
+
 	t.workers.Go(func() {
 		result, err := run(ctx)
 		t.finish(job, result, err)
@@ -99,25 +100,31 @@ func (t *Table) finish(job *Job, result search.Response, err error) {
 	}
 	if slices.Contains(t.jobs, job) {
 		if t.makeRoom(0, size) {
-			job.size, t.bytes = job.size+size, t.bytes+size
+			job.size += size
+			t.bytes += size
 		} else {
-			result, err = search.Response{}, apierr.BadRequest(
+			result = search.Response{}
+			err = apierr.BadRequest(
 				"cannot keep an async search's response of %d bytes: all together may take %d", size, t.limits.Bytes)
 		}
 	}
-	job.result, job.err, job.ended = result, err, time.Now()
+	job.result, job.err = result, err
+	job.ended = time.Now()
 }
 
 // makeRoom drops the oldest finished jobs, if that lets so many more jobs and bytes fit.
 func (t *Table) makeRoom(jobs, bytes int) bool {
-	jobs, bytes = len(t.jobs)+jobs-t.limits.Kept, t.bytes+bytes-t.limits.Bytes
+	extraJobs := len(t.jobs) + jobs - t.limits.Kept
+	extraBytes := t.bytes + bytes - t.limits.Bytes
 	var dropped []*Job
 	for _, job := range t.jobs {
-		if (jobs > 0 || bytes > 0) && !job.ended.IsZero() {
-			dropped, jobs, bytes = append(dropped, job), jobs-1, bytes-job.size
+		if (extraJobs > 0 || extraBytes > 0) && !job.ended.IsZero() {
+			dropped = append(dropped, job)
+			extraJobs--
+			extraBytes -= job.size
 		}
 	}
-	if jobs > 0 || bytes > 0 {
+	if extraJobs > 0 || extraBytes > 0 {
 		return false
 	}
 	for _, job := range dropped {
@@ -157,7 +164,10 @@ func (t *Table) Wait(ctx context.Context, job *Job, timeout time.Duration) State
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return State{ID: job.ID, Started: job.started, Expires: job.expires, Ended: job.ended, Result: job.result, Err: job.err}
+	return State{
+		ID: job.ID, Started: job.started, Expires: job.expires, Ended: job.ended,
+		Result: job.result, Err: job.err,
+	}
 }
 
 // Remove forgets the job, and cancels it if it is running.
@@ -169,7 +179,8 @@ func (t *Table) Remove(job *Job) {
 
 func (t *Table) remove(job *Job) {
 	if i := slices.Index(t.jobs, job); i >= 0 {
-		t.jobs, t.bytes = slices.Delete(t.jobs, i, i+1), t.bytes-job.size
+		t.jobs = slices.Delete(t.jobs, i, i+1)
+		t.bytes -= job.size
 		job.expiry.Stop()
 		job.cancel()
 	}
