@@ -8,6 +8,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
+	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 	"github.com/histoproxy/histoproxy/internal/yamldoc"
 )
 
@@ -15,6 +17,8 @@ import (
 type match struct {
 	index, field, name globs
 	headers            []headerMatch
+	// kind is nil unless the rule names a type.
+	kind *kind
 }
 
 type headerMatch struct {
@@ -27,15 +31,21 @@ func (m *match) read(node *yaml.Node) error {
 		"index":       m.readIndex,
 		"field":       m.field.read,
 		"aggregation": m.name.read,
+		"type":        yamldoc.Scalar(m.readType),
 		"header":      m.readHeaders,
 	}.Read(node)
+}
+
+func (m *match) readType(name string) (err error) {
+	m.kind, err = parseKind(name)
+	return err
 }
 
 func (m *match) readIndex(node *yaml.Node) error {
 	if err := m.index.read(node); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(m.index, func(g glob) bool { return strings.Contains(g.prefix+g.middle+g.suffix, ",") }) {
+	if slices.ContainsFunc(m.index, func(pattern string) bool { return strings.Contains(pattern, ",") }) {
 		return errors.New("a pattern with a comma matches no index: write several as a list, [a, b]")
 	}
 	return nil
@@ -45,7 +55,8 @@ func (m *match) readHeaders(node *yaml.Node) error {
 	return yamldoc.Entries(node, func(name, value *yaml.Node) error {
 		header := headerMatch{name: http.CanonicalHeaderKey(name.Value)}
 		switch header.name {
-		case "Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type", "Host", "Transfer-Encoding":
+		case "Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length",
+			"Content-Type", "Host", "Transfer-Encoding":
 			return errors.New("rules do not see the headers that describe the connection or the body")
 		}
 		err := header.values.read(value)
@@ -64,9 +75,26 @@ func (m *match) request(indices []string, header http.Header) bool {
 	return slices.ContainsFunc(indices, m.index.match)
 }
 
-func (m *match) namesAggregations() bool { return m.field != nil || m.name != nil }
+func (m *match) namesAggregations() bool { return m.field != nil || m.name != nil || m.kind != nil }
 
-// aggregation tests an aggregation by its name and its field, which is empty if it reads none.
-func (m *match) aggregation(name, field string) bool {
-	return m.name.match(name) && (m.field == nil || field != "" && m.field.match(field))
+// aggregation tests an aggregation with its field, which is empty if it reads none.
+func (m *match) aggregation(node *dsl.Node, field string) bool {
+	hasKind := m.kind == nil || node.Kind == m.kind.name
+	hasField := m.field == nil || field != "" && m.field.match(field)
+	return hasKind && hasField && m.name.match(node.Name)
+}
+
+// globs holds patterns of which one must match. Nil matches everything.
+type globs []string
+
+func (g *globs) read(node *yaml.Node) (err error) {
+	*g, err = yamldoc.Texts(node)
+	if err == nil && len(*g) == 0 {
+		return errors.New("an empty list matches nothing")
+	}
+	return err
+}
+
+func (g globs) match(text string) bool {
+	return g == nil || slices.ContainsFunc(g, func(pattern string) bool { return wildcard.Glob(pattern, text) })
 }

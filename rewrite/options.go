@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
 
@@ -17,53 +16,63 @@ import (
 
 const null = "null"
 
-var (
-	// optionNames lists the options of a histogram that a rule may give.
-	optionNames = []string{
-		"bins", "count_values", "extended_bounds", "field", "format", "hard_bounds", "interval", "keyed",
-		"min_doc_count", "missing", "mode", "offset", "order", "script", "show", "size", "tails", "value_type",
-	}
-	// intervalOptions lists the options whose place bins takes.
-	intervalOptions = []string{"interval", "offset"}
-)
-
-// options holds the actions that change a histogram's options.
+// options holds the actions that change the options of one kind of histogram.
 type options struct {
+	kind          *kind
 	defaults, set rawjson.Object
 	// coarsen is the most buckets allowed, or 0.
 	coarsen int
 }
 
-func isHistogram(node *dsl.Node) bool { return node.Kind == dsl.Histogram }
-
 func (o *options) empty() bool { return len(o.defaults) == 0 && len(o.set) == 0 && o.coarsen == 0 }
 
+func (o *options) actOn(node *dsl.Node) bool { return node.Kind == o.kind.name }
+
 func (o *options) apply(histogram rawjson.Object) rawjson.Object {
-	// Removals come first, since they decide which of the other options fit.
+	// The way of binning comes first, since it decides which of the other options fit.
 	for _, option := range o.set {
 		switch {
 		case option.Raw == null:
 			histogram = histogram.Without(option.Name)
-		case option.Name == "bins":
-			histogram = histogram.Without(intervalOptions...)
-		case option.Name == "interval":
-			histogram = histogram.Without("bins")
+		case o.kind.isBinning(option.Name):
+			histogram = o.rebin(histogram, option)
 		}
 	}
 	for _, option := range o.set {
-		if option.Raw != null && fits(histogram, option.Name) {
+		if option.Raw != null && o.kind.fits(o.binned(histogram), option) {
 			histogram = histogram.With(option.Name, option.Raw)
 		}
 	}
 	for _, option := range o.defaults {
-		if !histogram.Has(option.Name) && fits(histogram, option.Name) {
+		if !histogram.Has(option.Name) && o.kind.fits(histogram, option) {
 			histogram = histogram.With(option.Name, option.Raw)
 		}
 	}
+
 	if o.set.Has("bins") && !hasInterval(histogram) {
 		return histogram.Without("coarsen")
 	}
 	return coarsened(histogram, o.coarsen)
+}
+
+// rebin removes what cannot stand beside a new way of binning.
+func (o *options) rebin(histogram rawjson.Object, binning rawjson.Member) rawjson.Object {
+	histogram = histogram.Without(o.kind.rivals(binning.Name)...)
+	origin := rawjson.Member{Name: "origin", Raw: histogram.Get("origin").Raw}
+	if origin.Raw != "" && !o.kind.fits(o.binned(histogram), origin) {
+		return histogram.Without("origin")
+	}
+	return histogram
+}
+
+// binned returns the histogram with the way of binning that is set, if one is.
+func (o *options) binned(histogram rawjson.Object) rawjson.Object {
+	for _, option := range o.set {
+		if option.Raw != null && o.kind.isBinning(option.Name) {
+			return histogram.With(option.Name, option.Raw)
+		}
+	}
+	return histogram
 }
 
 // coarsened limits a histogram to most buckets, unless that is 0.
@@ -83,41 +92,54 @@ func hasInterval(histogram rawjson.Object) bool {
 	return !histogram.Has("bins") || histogram.Get("bins").Get("auto").Exists()
 }
 
-// fits reports whether the option goes with the histogram's way of binning.
-func fits(histogram rawjson.Object, option string) bool {
-	if option == "bins" {
-		return !slices.ContainsFunc(intervalOptions, histogram.Has)
-	}
-	return !histogram.Has("bins") || !slices.Contains(intervalOptions, option)
-}
+func isRemoval(option rawjson.Member) bool { return option.Raw == null }
 
 func (o *options) readDefaults(node *yaml.Node) (err error) {
-	o.defaults, err = readOptions(node)
-	if i := slices.IndexFunc(o.defaults, func(option rawjson.Member) bool { return option.Raw == null }); i >= 0 {
+	o.defaults, err = o.read(node)
+	if i := slices.IndexFunc(o.defaults, isRemoval); i >= 0 {
 		return fmt.Errorf("%s has no value: only set removes an option", o.defaults[i].Name)
 	}
 	return err
 }
 
 func (o *options) readSet(node *yaml.Node) (err error) {
-	o.set, err = readOptions(node)
+	o.set, err = o.read(node)
 	return err
 }
 
-func readOptions(node *yaml.Node) (rawjson.Object, error) {
+func (o *options) read(node *yaml.Node) (rawjson.Object, error) {
 	var object rawjson.Object
 	err := yamldoc.Entries(node, func(key, value *yaml.Node) error {
-		if !slices.Contains(optionNames, key.Value) {
-			return yamldoc.UnknownKey(key, optionNames)
-		}
-		raw, err := yamldoc.JSON(value)
-		option := rawjson.Member{Name: key.Value, Raw: raw}
-		if object = append(object, option); err != nil || raw == null {
+		if err := o.checkName(key); err != nil {
 			return err
 		}
-		return tryOut(rawjson.Object{option}, agg.Modern)
+		raw, err := yamldoc.JSON(value)
+		if err != nil {
+			return err
+		}
+
+		option := rawjson.Member{Name: key.Value, Raw: raw}
+		object = append(object, option)
+		if isRemoval(option) {
+			return nil
+		}
+		return o.kind.tryOut(rawjson.Object{option}, agg.Modern)
 	})
 	return object, err
+}
+
+func (o *options) checkName(key *yaml.Node) error {
+	known := o.kind.options()
+	if slices.Contains(known, key.Value) {
+		return nil
+	}
+	for _, other := range kinds {
+		if slices.Contains(other.own, key.Value) {
+			return yamldoc.Errorf(key, "%s is an option of %s, and this rule's match.type is %s",
+				key.Value, other.name, o.kind.name)
+		}
+	}
+	return yamldoc.UnknownKey(key, known)
 }
 
 func (o *options) readCoarsen(text string) (err error) {
@@ -134,37 +156,27 @@ func (o *options) check(mode agg.Mode) error {
 		if o.defaults.Has(option.Name) {
 			return fmt.Errorf("%s is in both defaults and set", option.Name)
 		}
-		if option.Raw != null {
+		if !isRemoval(option) {
 			given = append(given, option)
 		}
 	}
+
+	givesBinning := slices.ContainsFunc(given, func(m rawjson.Member) bool { return o.kind.isBinning(m.Name) })
+	for _, option := range o.set {
+		switch {
+		case givesBinning || !isRemoval(option):
+		case option.Name == "bins":
+			return errors.New("it removes bins and gives no interval in its place")
+		case o.kind.isBinning(option.Name):
+			return fmt.Errorf("it removes %s and gives no bins in its place", option.Name)
+		}
+	}
+
 	switch {
-	case given.Has("bins") && !fits(given, "bins"):
+	case given.Has("bins") && slices.ContainsFunc(o.kind.rivals("bins"), given.Has):
 		return errors.New("bins takes the place of interval and offset: give one or the other")
 	case o.coarsen > 0 && o.set.Get("bins").IsObject() && !hasInterval(o.set):
 		return errors.New("coarsen widens an interval, and these bins have none")
-	case o.set.Get("interval").Raw == null && !given.Has("bins"):
-		return errors.New("it removes interval and gives no bins in its place")
-	case o.set.Get("bins").Raw == null && !given.Has("interval"):
-		return errors.New("it removes bins and gives no interval in its place")
 	}
-	return tryOut(given, mode)
-}
-
-// tryOut has the engine read the options, with stand-ins for what a client would add to them.
-func tryOut(given rawjson.Object, mode agg.Mode) error {
-	client := options{defaults: rawjson.Object{{Name: "field", Raw: `"field"`}, {Name: "interval", Raw: "1"}}}
-	if given.Has("tails") {
-		client.defaults = client.defaults.With("hard_bounds", `{"min":-1e300}`)
-	}
-	// An order can name sub-aggregations, which only a request has.
-	histogram := dsl.EditMember(client.apply(given).String(), "order", func(order string) string {
-		return dsl.EditEach(order, func(criterion string) string {
-			return dsl.EditMembers(criterion, func(m *rawjson.Member) { m.Name = "_count" })
-		})
-	})
-	if _, err := agg.Parse(rawjson.Wrap("h", rawjson.Wrap("histogram", histogram)), agg.Options{Mode: mode}); err != nil {
-		return errors.New(strings.TrimPrefix(err.Error(), "[histogram] aggregation [h]: "))
-	}
-	return nil
+	return o.kind.tryOut(given, mode)
 }

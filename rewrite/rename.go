@@ -126,7 +126,8 @@ func (r renames) inQuery(query string) string {
 			})
 			return
 		}
-		clause.Raw = dsl.EditSubqueries(clause.Name, r.inOptions(clause.Raw), func(_, inner string) string { return r.inQuery(inner) })
+		inSubquery := func(_, inner string) string { return r.inQuery(inner) }
+		clause.Raw = dsl.EditSubqueries(clause.Name, r.inOptions(clause.Raw), inSubquery)
 		if clause.Name == "query_string" {
 			clause.Raw = dsl.EditMember(clause.Raw, "query", func(raw string) string { return editString(raw, r.inQueryString) })
 		}

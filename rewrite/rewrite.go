@@ -122,11 +122,13 @@ func (r *Rules) ApplyTree(req Request, root *dsl.Node, mapping dsl.Mapping) (Res
 		m.apply(&res, mapping)
 	}
 	if root.Changed() {
-		res.Body, res.Changed = root.Append(make([]byte, 0, len(req.Body)+roomToGrow)), true
+		res.Body = root.Append(make([]byte, 0, len(req.Body)+roomToGrow))
+		res.Changed = true
 	}
 	res.Changed = res.Changed || res.Index != req.Index
 	if res.Changed && res.Type != "" {
-		return res, refusal("a rule changes this search, but its mapping type [" + res.Type + "] needs a rule with [translate: es2]")
+		return res, refusal("a rule changes this search, but its mapping type [" + res.Type + "] " +
+			"needs a rule with [translate: es2]")
 	}
 	return res, nil
 }
@@ -152,7 +154,7 @@ func (r *Rules) matches(req Request, root *dsl.Node, mapping dsl.Mapping) []matc
 		}
 		m := matched{rule: rule}
 		for i, node := range aggs {
-			if rule.match.aggregation(node.Name, fields[i]) {
+			if rule.match.aggregation(node, fields[i]) {
 				m.aggs = append(m.aggs, node)
 			}
 		}
@@ -171,7 +173,7 @@ func (m matched) applies() bool {
 	case len(m.fields) > 0:
 		return len(m.aggs) > 0
 	}
-	return slices.ContainsFunc(m.aggs, isHistogram)
+	return slices.ContainsFunc(m.aggs, m.options.actOn)
 }
 
 func (m matched) apply(res *Result, mapping dsl.Mapping) {
@@ -181,7 +183,7 @@ func (m matched) apply(res *Result, mapping dsl.Mapping) {
 	res.Index = m.indices.inTarget(res.Index)
 	m.fields.inAggregations(m.aggs, mapping)
 	for _, node := range m.aggs {
-		if isHistogram(node) {
+		if m.options.actOn(node) {
 			node.Options = m.options.apply(node.Options)
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
@@ -66,7 +67,9 @@ func TestCases(t *testing.T) {
 			params, err := url.ParseQuery(c.Params)
 			require.NoError(t, err)
 			sent := params.Encode()
-			req := rewrite.Request{Index: c.Index, Type: c.Type, Params: params, Header: c.Header, Body: []byte(c.Body), Count: c.Count}
+			req := rewrite.Request{
+				Index: c.Index, Type: c.Type, Params: params, Header: c.Header, Body: []byte(c.Body), Count: c.Count,
+			}
 
 			res, err := c.Rules.Apply(req)
 
@@ -95,6 +98,35 @@ func TestCases(t *testing.T) {
 			assert.Equal(t, c.Want.ES2, res.ES2)
 			assert.Equal(t, c.Want.ES2, res.Mode == agg.Legacy)
 		})
+	}
+}
+
+func TestRulesAndEngineInheritTheSameField(t *testing.T) {
+	fields := map[string]agg.Field{"price": {Type: "double"}, "stock": {Type: "long"}, "brand": {Type: "keyword"}}
+	mapping := func(field string) bool { return fields[field].Type != "keyword" }
+	// One document, whose sum of 2 or 7 tells which field the engine read.
+	columns := map[string]agg.Column{
+		"price": {Floats: []float64{2}}, "stock": {Ints: []int64{7}}, "brand": {Ints: []int64{0}, Terms: []string{"oak"}},
+	}
+	rules := mustParse(t, `
+- {name: price, match: {aggregation: s, field: price}, source: local}
+- {name: other, match: {aggregation: s, field: [stock, brand]}, source: local}`)
+
+	for between, want := range map[string][2]string{"brand": {"price", "2.0"}, "stock": {"other", "7.0"}} {
+		root := dsl.Parse(`{"aggs":{"h":{"histogram":{"field":"price","interval":1},
+			"aggs":{"t":{"terms":{"field":"` + between + `"},"aggs":{"s":{"sum":{}}}}}}}}`)
+		res, err := rules.ApplyTree(rewrite.Request{}, root, mapping)
+		require.NoError(t, err)
+		assert.Equal(t, want[:1], res.Applied)
+
+		request, err := agg.ParseTree(root, agg.Options{})
+		require.NoError(t, err)
+		require.NoError(t, request.Bind(fields))
+		answer, err := request.Collect(t.Context(), func(yield func(*agg.Block) error) error {
+			return yield(&agg.Block{Rows: 1, Columns: []agg.Column{columns["price"], columns[between]}})
+		})
+		require.NoError(t, err)
+		assert.Contains(t, answer, `"s":{"value":`+want[1]+`}`)
 	}
 }
 
@@ -136,7 +168,8 @@ func Example() {
 // FuzzApply checks that every action, and the translation of answers, turns JSON into JSON.
 func FuzzApply(f *testing.F) {
 	for _, c := range readCases(f) {
-		f.Add(c.Body, `{"_scroll_id":"s","hits":{"total":{"value":1},"hits":[{"_index":"i"}]},"aggregations":{"t":{"buckets":[{"s":{"count":0}}]}}}`)
+		f.Add(c.Body, `{"_scroll_id":"s","hits":{"total":{"value":1},"hits":[{"_index":"i"}]},
+			"aggregations":{"t":{"buckets":[{"s":{"count":0}}]}}}`)
 	}
 	const actions = `{name: a, rename: {field: {cost: price}}, defaults: {keyed: true}, set: {missing: null}, coarsen: 5}`
 	modern, old := mustParse(f, "["+actions+"]"), mustParse(f, "["+actions+", {name: b, translate: es2}]")
@@ -163,7 +196,8 @@ func BenchmarkApply(b *testing.B) {
 	req := rewrite.Request{
 		Index:  "logs-2026.01",
 		Header: http.Header{"User-Agent": {"dashboard/11.2"}},
-		Body: []byte(`{"size":0,"query":{"bool":{"filter":[{"range":{"@timestamp":{"gte":"now-1h"}}},{"term":{"service":"shop"}}]}},
+		Body: []byte(`{"size":0,
+			"query":{"bool":{"filter":[{"range":{"@timestamp":{"gte":"now-1h"}}},{"term":{"service":"shop"}}]}},
 			"aggs":{"h":{"histogram":{"field":"db.latency_ms","interval":10},"aggs":{
 			"slow":{"filter":{"range":{"cost":{"gt":5}}},"aggs":{"s":{"stats":{"field":"cost"}}}}}}}}`),
 	}
@@ -175,8 +209,8 @@ func BenchmarkApply(b *testing.B) {
 	for name, count := range map[string]int{"none-applies": 0, "three-apply": 3} {
 		var lines []string
 		for i := range 100 - count {
-			lines = append(lines, fmt.Sprintf(
-				`- {name: r%d, match: {index: "logs-*", header: {User-Agent: "dashboard/*"}, field: "*.field_%[1]d"}, coarsen: 9}`, i))
+			lines = append(lines, fmt.Sprintf(`- {name: r%d, coarsen: 9,
+  match: {index: "logs-*", header: {User-Agent: "dashboard/*"}, field: "*.field_%[1]d"}}`, i))
 		}
 		rules := mustParse(b, strings.Join(append(lines, applying[:count]...), "\n"))
 		b.Run(name, func(b *testing.B) {

@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -59,29 +60,52 @@ func (r *Rules) UnmarshalYAML(node *yaml.Node) error {
 		if line, taken := lines[next.name]; taken {
 			return yamldoc.Errorf(item, "the rule on line %d is already named %q", line, next.name)
 		}
-		lines[next.name], list = item.Line, append(list, next)
+		lines[next.name] = item.Line
+		list = append(list, next)
 	}
 	r.list = list
 	return nil
 }
 
 func (r *rule) read(node *yaml.Node) error {
-	err := yamldoc.Keys{
+	// Which options there are depends on the match, which may stand after them.
+	later := func(*yaml.Node) error { return nil }
+	keys := yamldoc.Keys{
 		"name":      yamldoc.Scalar(r.readName),
 		"match":     r.match.read,
-		"defaults":  r.options.readDefaults,
-		"set":       r.options.readSet,
+		"defaults":  later,
+		"set":       later,
 		"coarsen":   yamldoc.Scalar(r.options.readCoarsen),
 		"rename":    yamldoc.Keys{"index": r.indices.read, "field": r.fields.read}.Read,
-		"source":    yamldoc.Scalar(func(name string) (err error) { r.source, err = search.ParseSource(name); return err }),
+		"source":    yamldoc.Scalar(r.readSource),
 		"translate": yamldoc.Scalar(r.readTranslate),
 		"pass":      yamldoc.Scalar(r.readPass),
 		"reject":    r.readReject,
-	}.Read(node)
-	if err != nil {
+	}
+	if err := keys.Read(node); err != nil {
+		return err
+	}
+
+	r.options.kind = cmp.Or(r.match.kind, kinds[0])
+	if err := yamldoc.Entries(node, r.readOptions); err != nil {
 		return err
 	}
 	return r.check()
+}
+
+func (r *rule) readOptions(key, value *yaml.Node) error {
+	switch key.Value {
+	case "defaults":
+		return r.options.readDefaults(value)
+	case "set":
+		return r.options.readSet(value)
+	}
+	return nil
+}
+
+func (r *rule) readSource(name string) (err error) {
+	r.source, err = search.ParseSource(name)
+	return err
 }
 
 func (r *rule) readName(name string) error {
@@ -93,9 +117,10 @@ func (r *rule) readName(name string) error {
 }
 
 func (r *rule) readTranslate(language string) error {
-	if r.translate = language == "es2"; !r.translate {
+	if language != "es2" {
 		return fmt.Errorf("unknown language %q: expected es2", language)
 	}
+	r.translate = true
 	return nil
 }
 
@@ -115,7 +140,7 @@ func (r *rule) readReject(node *yaml.Node) (err error) {
 }
 
 func (r *rule) check() error {
-	rewrites := !r.options.empty() || len(r.fields) > 0 || len(r.indices) > 0 || r.source != "" || r.translate
+	rewrites := !r.options.empty() || len(r.fields) > 0 || r.rewritesRequest()
 	switch {
 	case r.name == "":
 		return errors.New("it needs a name")
@@ -132,6 +157,6 @@ func (r *rule) check() error {
 }
 
 // actsOnRequest reports whether the rule has an action that needs no aggregation.
-func (r *rule) actsOnRequest() bool {
-	return len(r.indices) > 0 || r.source != "" || r.translate || r.pass || r.reject != ""
-}
+func (r *rule) actsOnRequest() bool { return r.rewritesRequest() || r.pass || r.reject != "" }
+
+func (r *rule) rewritesRequest() bool { return len(r.indices) > 0 || r.source != "" || r.translate }

@@ -10,6 +10,8 @@ import (
 	"github.com/histoproxy/histoproxy/rewrite"
 )
 
+const onDates = "- name: a\n  match: {type: date_histogram}\n  set: "
+
 // mistakes gives, for rules that must not load, how the error begins.
 var mistakes = map[string]string{
 	"name: a":                              "line 1: rules: expected a list",
@@ -47,6 +49,16 @@ var mistakes = map[string]string{
 	"- {name: a, set: {interval: 1, bins: {log: {}}}}":          "line 1: rule a: bins takes the place of interval",
 	"- {name: a, set: {bins: {log: {}}}, coarsen: 5}":           "line 1: rule a: coarsen widens an interval",
 	"- {name: a, set: {keyed: true}, defaults: {keyed: false}}": "line 1: rule a: keyed is in both defaults and set",
+
+	"- name: a\n  match: {type: terms}":  `line 2: type: unknown type "terms": expected histogram or date_histogram`,
+	"- name: a\n  set: {time_zone: UTC}": "line 2: time_zone is an option of date_histogram",
+
+	onDates + "{mode: exact}":                               "line 3: mode is an option of histogram",
+	onDates + "{time_zone: Mars/Olympus}":                   "line 3: time_zone: unknown",
+	onDates + "{fixed_interval: 0d}":                        "line 3: fixed_interval: [fixed_interval]",
+	onDates + "{calendar_interval: null}":                   "line 1: rule a: it removes calendar_interval",
+	onDates + "{calendar_interval: 1d, fixed_interval: 1h}": "line 1: rule a: [calendar_interval] and [fixed_interval]",
+	onDates + "{calendar_interval: 1M, origin: 2000-01-31}": "line 1: rule a: [origin]",
 }
 
 func TestParseRefuses(t *testing.T) {
@@ -62,7 +74,8 @@ func FuzzParse(f *testing.F) {
 	for text := range mistakes {
 		f.Add(text)
 	}
-	f.Add("- &a {name: a, match: {field: [x, '*']}, set: {order: [{_key: asc}], interval: 1e3}, rename: {field: {x: y}}}\n- {<<: *a, name: b}")
+	f.Add("- &a {name: a, match: {field: [x, '*']}, set: {order: [{_key: asc}], interval: 1e3}, " +
+		"rename: {field: {x: y}}}\n- {<<: *a, name: b}")
 	f.Fuzz(func(t *testing.T, text string) {
 		rules, err := rewrite.Parse([]byte(text))
 		if err != nil {

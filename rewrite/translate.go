@@ -21,7 +21,8 @@ func (res *Result) translate(root *dsl.Node) error {
 	res.reply = es2.NewReply(res.Type, root, params)
 	res.root = root
 	res.Type, res.Params = "", params
-	res.Changed, res.ES2, res.Mode = true, true, agg.Legacy
+	res.Changed, res.ES2 = true, true
+	res.Mode = agg.Legacy
 	return nil
 }
 

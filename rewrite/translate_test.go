@@ -25,9 +25,11 @@ func TestResponse(t *testing.T) {
 		modern = `{"total":{"value":20000,"relation":"eq"},"hits":[{"_index":"i","_id":"1","_source":` + source + `}]}`
 		old    = `{"total":20000,"hits":[{"_index":"i","_type":"order","_id":"1","_source":` + source + `}]}`
 	)
-	res := translated(t, "order", `{"aggs":{"f":{"filter":{},"aggs":{"t":{"terms":{},"aggs":{"hits":{"top_hits":{}},"s":{"stats":{}}}}}}}}`)
+	res := translated(t, "order",
+		`{"aggs":{"f":{"filter":{},"aggs":{"t":{"terms":{},"aggs":{"hits":{"top_hits":{}},"s":{"stats":{}}}}}}}}`)
 	answer := func(hits, sum string) string {
-		return `{"hits":` + hits + `,"aggregations":{"f":{"doc_count":1,"t":{"buckets":[{"hits":{"hits":` + hits + `},"s":{"count":0,"sum":` + sum + `}}]}}}}`
+		return `{"hits":` + hits + `,"aggregations":{"f":{"doc_count":1,"t":{"buckets":[` +
+			`{"hits":{"hits":` + hits + `},"s":{"count":0,"sum":` + sum + `}}]}}}}`
 	}
 	assert.Equal(t, answer(old, "null"), string(res.Response([]byte(answer(modern, "0.0")))))
 	assert.Equal(t, answer(modern, "0.0"), string(rewrite.Result{}.Response([]byte(answer(modern, "0.0")))))
@@ -35,7 +37,8 @@ func TestResponse(t *testing.T) {
 
 func TestTypeOfHits(t *testing.T) {
 	for sent, want := range map[string]string{"order": "order", "": "_doc", "_all": "_doc", "a,b": "_doc"} {
-		answer := translated(t, sent, "").Response([]byte(`{"hits":{"hits":[{"_id":"1","inner_hits":{"n":{"hits":{"hits":[{}]}}}}]}}`))
+		const hits = `{"hits":{"hits":[{"_id":"1","inner_hits":{"n":{"hits":{"hits":[{}]}}}}]}}`
+		answer := translated(t, sent, "").Response([]byte(hits))
 		assert.Equal(t, want, gjson.GetBytes(answer, "hits.hits.0._type").Str)
 		assert.Equal(t, want, gjson.GetBytes(answer, "hits.hits.0.inner_hits.n.hits.hits.0._type").Str)
 	}

@@ -99,7 +99,8 @@ func syntaxError(text []byte, err error) error {
 	line := min(max(named, 1), len(lines))
 	const reach = 500
 	for end := line; end <= min(line+reach, len(lines)); end++ {
-		if again := yaml.Unmarshal(bytes.Join(lines[:end], nil), new(yaml.Node)); again != nil && again.Error() == err.Error() {
+		again := yaml.Unmarshal(bytes.Join(lines[:end], nil), new(yaml.Node))
+		if again != nil && again.Error() == err.Error() {
 			line = end
 			break
 		}
@@ -138,8 +139,10 @@ const (
 type flattener struct{ nodesLeft int }
 
 func (f *flattener) flatten(node *yaml.Node, depth int) (*yaml.Node, error) {
-	if f.nodesLeft--; f.nodesLeft < 0 || depth > maxDepth {
-		return nil, Errorf(node, "with its aliases written out, the document has more than %d values or %d levels", maxNodes, maxDepth)
+	f.nodesLeft--
+	if f.nodesLeft < 0 || depth > maxDepth {
+		return nil, Errorf(node, "with its aliases written out, the document has more than %d values or %d levels",
+			maxNodes, maxDepth)
 	}
 	if node.Kind == yaml.AliasNode {
 		return f.flatten(node.Alias, depth+1)
@@ -173,7 +176,8 @@ func merge(mapping *yaml.Node) error {
 		case seen[key.Value] != nil:
 			return Errorf(key, "%q is already given on line %d", key.Value, seen[key.Value].Line)
 		default:
-			seen[key.Value], entries = key, append(entries, entry...)
+			seen[key.Value] = key
+			entries = append(entries, entry...)
 		}
 	}
 	for _, source := range sources {
@@ -182,7 +186,8 @@ func merge(mapping *yaml.Node) error {
 		}
 		for entry := range slices.Chunk(source.Content, 2) {
 			if key := entry[0]; seen[key.Value] == nil {
-				seen[key.Value], entries = key, append(entries, entry...)
+				seen[key.Value] = key
+				entries = append(entries, entry...)
 			}
 		}
 	}
