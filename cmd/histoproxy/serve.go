@@ -134,17 +134,17 @@ func serve(ctx context.Context, sources config.Sources, stdout, stderr io.Writer
 
 func proxyOptions(cfg *config.Config, certificates *config.Certificates, logger *slog.Logger) proxy.Options {
 	return proxy.Options{
-		Backends:     cfg.Backends,
-		BackendTLS:   certificates.Backend(),
-		DataDir:      cfg.Data,
-		Sample:       true,
-		Mode:         cfg.Mode,
-		Source:       string(cfg.Source),
-		Rules:        cfg.Rules,
-		Limits:       cfg.Limits,
-		Advertise:    cfg.Advertise,
-		AllowedHosts: cfg.AllowedHosts,
-		Logger:       logger,
+		Backends:      cfg.Backends,
+		GetBackendTLS: certificates.Backend,
+		DataDir:       cfg.Data,
+		Sample:        true,
+		Mode:          cfg.Mode,
+		Source:        string(cfg.Source),
+		Rules:         cfg.Rules,
+		Limits:        cfg.Limits,
+		Advertise:     cfg.Advertise,
+		AllowedHosts:  cfg.AllowedHosts,
+		Logger:        logger,
 	}
 }
 

@@ -144,3 +144,39 @@ func TestServeRenewsItsOwnCertificate(t *testing.T) {
 	s.trust(renewed)
 	assert.Regexp(t, "^200", s.relay())
 }
+
+func TestServeRenewsTheClientCertificate(t *testing.T) {
+	t.Parallel()
+	authority := testcert.NewAuthority(t)
+	backend := startSecureBackend(t, authority.Issue("127.0.0.1"), authority)
+	path := pemFile(t, authority.Issue("first"))
+	settings := fmt.Sprintf("backend: {ca_file: %q, cert_file: %q, key_file: %[2]q}",
+		pemFile(t, testcert.Pair{Cert: authority.Cert}), path)
+	s := startServe(t, settings, "--backend", backend.url)
+	assert.Equal(t, "200 first", s.relay())
+
+	second := authority.Issue("second")
+	rewriteFile(t, path, second.Cert, second.Key)
+	s.await(`certificates renewed" key=backend.cert_file`)
+	assert.Equal(t, "200 second", s.relay())
+}
+
+func TestServeRenewsTheBackendsAuthority(t *testing.T) {
+	t.Parallel()
+	old, renewed := testcert.NewAuthority(t), testcert.NewAuthority(t)
+	first := old.Issue("127.0.0.1")
+	backend := startSecureBackend(t, first, nil)
+	path := pemFile(t, testcert.Pair{Cert: old.Cert})
+	s := startServe(t, "backend.ca_file: "+path, "--backend", backend.url)
+
+	rewriteFile(t, path)
+	s.await(`renewal failed.*backend.ca_file.*holds no certificate`)
+	assert.Equal(t, "200", s.relay())
+
+	rewriteFile(t, path, renewed.Cert)
+	s.await(`certificates renewed" key=backend.ca_file`)
+	assert.Regexp(t, "^502", s.relay())
+
+	backend.certificate.Store(new(renewed.Issue("127.0.0.1").TLS))
+	assert.Equal(t, "200", s.relay())
+}
