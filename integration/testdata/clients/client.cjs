@@ -1,9 +1,12 @@
-// Drives the official JavaScript client at URL, on a new index INDEX, and prints what it saw as JSON.
-// Usage: client.cjs URL INDEX [scroll] [pit]
+// Drives the official JavaScript client. See README.md.
 
 const { Client } = require("@elastic/elasticsearch");
 
-const [url, index, ...features] = process.argv.slice(2);
+/**
+ * @typedef {{url: string, index: string, features: string[]}} Target
+ * @typedef {{mappings: object, docs: object[], forms: object, targets: Target[]}} Job
+ */
+
 const aggs = { h: { histogram: { field: "v", interval: 2 } } };
 
 /**
@@ -12,22 +15,30 @@ const aggs = { h: { histogram: { field: "v", interval: 2 } } };
  */
 const counts = (response) => response.aggregations.h.buckets.map((b) => [b.key, b.doc_count]);
 
-/** @returns {Promise<void>} */
-async function main() {
+/**
+ * @param {Job} job
+ * @param {Target} target
+ * @returns {Promise<Record<string, unknown>>} what the client saw
+ */
+async function drive(job, { url, index, features }) {
   const client = new Client({ node: url, compression: true, sniffOnStart: true });
   const sniffError = await new Promise((resolve) => client.diagnostic.once("sniff", resolve));
   if (sniffError) throw sniffError;
 
-  await client.indices.create({ index, mappings: { properties: { v: { type: "double" } } } });
-  await client.index({ index, id: "a/b", document: { v: -4.5 } });
-  await client.bulk({ index, refresh: true, operations: [-0.5, 1, 3].flatMap((v) => [{ index: {} }, { v }]) });
+  const [first, ...rest] = job.docs;
+  await client.indices.create({ index, mappings: job.mappings });
+  await client.index({ index, id: "a/b", document: first });
+  await client.bulk({ index, refresh: true, operations: rest.flatMap((doc) => [{ index: {} }, doc]) });
 
   const many = await client.msearch({ searches: [{ index }, { aggs }, { index: `${index}-none` }, {}] });
+  const refused = client.search({ index, aggs: { h: { histogram: { field: "v", interval: -1 } } } });
   /** @type {Record<string, unknown>} */
   const seen = {
+    error: await refused.catch((error) => [error.statusCode, error.body.error.type]),
     nodes: client.connectionPool.connections.map((connection) => connection.url.origin),
     id: (await client.get({ index, id: "a/b" }))._id,
     search: counts(await client.search({ index, aggs })),
+    forms: (await client.search({ index, aggs: job.forms })).aggregations,
     msearch: counts(many.responses[0]),
     missing: many.responses[1].status,
     async: counts((await client.asyncSearch.submit({ index, aggs, wait_for_completion_timeout: "1m" })).response),
@@ -35,16 +46,24 @@ async function main() {
   if (features.includes("scroll")) {
     let scrolled = 0;
     for await (const page of client.helpers.scrollSearch({ index, size: 3 })) scrolled += page.documents.length;
-    seen.scrolled = scrolled;
+    seen.scroll = scrolled;
   }
   if (features.includes("pit")) {
     const { id } = await client.openPointInTime({ index, keep_alive: "1m" });
     await client.index({ index, document: { v: 3 }, refresh: true });
-    seen.pit = counts(await client.search({ pit: { id }, aggs }));
-    seen.closed = (await client.closePointInTime({ id })).succeeded;
+    const frozen = counts(await client.search({ pit: { id }, aggs }));
+    seen.pit = [frozen, (await client.closePointInTime({ id })).succeeded];
   }
-  console.log(JSON.stringify(seen));
+
   await client.close();
+  return seen;
+}
+
+/** @returns {Promise<void>} */
+async function main() {
+  /** @type {Job} */
+  const job = JSON.parse(process.argv[2]);
+  for (const target of job.targets) console.log(JSON.stringify(await drive(job, target)));
 }
 
 main();
