@@ -18,7 +18,8 @@ func TestDurabilityFullDiskIsAnErrorAndLosesNothing(t *testing.T) {
 	var usual unix.Rlimit
 	require.NoError(t, unix.Prlimit(process.Process.Pid, unix.RLIMIT_FSIZE, nil, &usual))
 	allow := func(bytes uint64) {
-		require.NoError(t, unix.Prlimit(process.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: bytes, Max: usual.Max}, nil))
+		lowered := unix.Rlimit{Cur: bytes, Max: usual.Max}
+		require.NoError(t, unix.Prlimit(process.Process.Pid, unix.RLIMIT_FSIZE, &lowered, nil))
 	}
 
 	// At first the file cannot grow.
@@ -40,7 +41,8 @@ func TestDurabilityFullDiskIsAnErrorAndLosesNothing(t *testing.T) {
 	// Then pages within it cannot be written either, as in a sparse file.
 	allow(8 << 10)
 	for _, write := range [][3]string{
-		{http.MethodPut, "/rows/_doc/0-7", `{"new":1}`}, {http.MethodDelete, "/rows/_doc/0-8"}, {http.MethodDelete, "/rows"}, {http.MethodPut, "/other"},
+		{http.MethodPut, "/rows/_doc/0-7", `{"new":1}`}, {http.MethodDelete, "/rows/_doc/0-8"},
+		{http.MethodDelete, "/rows"}, {http.MethodPut, "/other"},
 	} {
 		assert.Equal(t, http.StatusInsufficientStorage, call(t, store, write[0], write[1], write[2]).Status, write[1])
 	}

@@ -24,7 +24,8 @@ const durabilityRows = 300
 func durabilityBatch(batch int) string {
 	var lines strings.Builder
 	for row := range durabilityRows {
-		fmt.Fprintf(&lines, "{\"create\":{\"_id\":\"%d-%d\"}}\n{\"batch\":%[1]d,\"row\":%[2]d,\"name\":\"row %[2]d of batch %[1]d\"}\n", batch, row)
+		fmt.Fprintf(&lines, "{\"create\":{\"_id\":\"%d-%d\"}}\n"+
+			"{\"batch\":%[1]d,\"row\":%[2]d,\"name\":\"row %[2]d of batch %[1]d\"}\n", batch, row)
 	}
 	return lines.String()
 }
@@ -33,7 +34,8 @@ func durabilityBatch(batch int) string {
 func durabilityStored(t *testing.T, store testnode.Endpoint) (batches []int) {
 	t.Helper()
 	reply := mustCall(t, store, http.MethodPost, "/rows/_search",
-		`{"size":0,"aggs":{"h":{"histogram":{"field":"batch","interval":1,"min_doc_count":1},"aggs":{"rows":{"sum":{"field":"row"}}}}}}`)
+		`{"size":0,"aggs":{"h":{"histogram":{"field":"batch","interval":1,"min_doc_count":1},`+
+			`"aggs":{"rows":{"sum":{"field":"row"}}}}}}`)
 	for _, bucket := range reply.Get("aggregations.h.buckets").Array() {
 		require.EqualValues(t, durabilityRows, bucket.Get("doc_count").Int(), bucket.Raw)
 		require.EqualValues(t, durabilityRows*(durabilityRows-1)/2, bucket.Get("rows.value").Int(), bucket.Raw)

@@ -56,7 +56,8 @@ func TestStoreFindsWhatElasticsearchFinds(t *testing.T) {
 	}
 	var changes string
 	for row := range 30 {
-		changes += fmt.Sprintf("{\"delete\":{\"_id\":\"%d\"}}\n{\"index\":{\"_id\":\"%d\"}}\n%s\n", row, row+50, g.document(row+50))
+		changes += fmt.Sprintf("{\"delete\":{\"_id\":\"%d\"}}\n{\"index\":{\"_id\":\"%d\"}}\n%s\n",
+			row, row+50, g.document(row+50))
 	}
 	for _, endpoint := range []testnode.Endpoint{es, embedded} {
 		createNamedIndex(t, endpoint, name, index)
@@ -99,9 +100,11 @@ func storeFields() []storeField {
 		{"float", "float", fractions},
 		{"o.double", "double", fractions},
 		{"flag", "boolean", `true|false|"true"|"false"`},
-		{"date", "date", `"2020-01-31"|"2020-01-31T23:30:00Z"|"2020-02-01T00:30:00.250+01:00"|"2020-02"|"2020-02-29T12:00"|"2020-03-29T01:30:00Z"|1580515200000|"1969-12-31T23:59:59.999Z"`},
+		{"date", "date", `"2020-01-31"|"2020-01-31T23:30:00Z"|"2020-02-01T00:30:00.250+01:00"|` +
+			`"2020-02"|"2020-02-29T12:00"|"2020-03-29T01:30:00Z"|1580515200000|"1969-12-31T23:59:59.999Z"`},
 		{"keyword", "keyword", `"a"|"ab"|"Ab"|"b c"|"é"|"😀"|"ｚ"|12|1.5|true`},
-		{"text", "text", `"Quick fox"|"quick"|"the dog's FOX, 3.5kg"|"e-mail a.b@c.de"|"ÉTÉ été"|"漢字"|"x_y"|"fox"|12|"dog's"`},
+		{"text", "text", `"Quick fox"|"quick"|"the dog's FOX, 3.5kg"|"e-mail a.b@c.de"|` +
+			`"ÉTÉ été"|"漢字"|"x_y"|"fox"|12|"dog's"`},
 	}
 }
 
@@ -149,7 +152,7 @@ func (g storeGenerator) query(depth int) string {
 	on := func(query, body string) string { return rawjson.Wrap(query, rawjson.Wrap(field.name, body)) }
 	switch g.IntN(8 + 2*depth) {
 	case 0:
-		return on(g.pick("term|match"), value())
+		return on(g.pick("term|match|match_phrase"), value())
 	case 1:
 		return on("terms", g.several(4, value))
 	case 2, 3:
@@ -157,16 +160,21 @@ func (g storeGenerator) query(depth int) string {
 	case 4:
 		return fmt.Sprintf(`{"exists":{"field":%q}}`, g.pick(field.name+"|"+field.name+"|o|f*|unmapped"))
 	case 5:
-		return g.pick(`{"prefix":{"keyword":"a"}}|{"prefix":{"text":"fo"}}|{"ids":{"values":["3","55",99]}}|{"term":{"unmapped":1}}|` +
-			`{"match":{"text":{"query":"fox QUICK","operator":"and"}}}|{"match":{"text":"mail 字"}}|{"term":{"text":"3.5kg"}}|{"match":{"text":"..."}}`)
+		return g.pick(`{"prefix":{"keyword":"a"}}|{"prefix":{"text":"fo"}}|` +
+			`{"ids":{"values":["3","55",99]}}|{"term":{"unmapped":1}}|` +
+			`{"match":{"text":{"query":"fox QUICK","operator":"and"}}}|` +
+			`{"match_phrase":{"text":"quick FOX"}}|{"match_phrase":{"text":"fox quick"}}|` +
+			`{"match":{"text":"mail 字"}}|{"term":{"text":"3.5kg"}}|{"match":{"text":"..."}}`)
 	case 6, 7:
-		return fmt.Sprintf(`{"query_string":{"query":%s,"default_operator":%q}}`, rawjson.Quote(g.queryString(depth)), g.pick("OR|OR|AND"))
+		return fmt.Sprintf(`{"query_string":{"query":%s,"default_operator":%q}}`,
+			rawjson.Quote(g.queryString(depth)), g.pick("OR|OR|AND"))
 	case 8:
 		return `{"constant_score":{"filter":` + g.query(depth-1) + `}}`
 	}
 	var clauses rawjson.Object
 	for range g.IntN(4) {
-		clauses = clauses.With(g.pick("must|filter|should|should|must_not"), g.several(3, func() string { return g.query(depth - 1) }))
+		place := g.pick("must|filter|should|should|must_not")
+		clauses = clauses.With(place, g.several(3, func() string { return g.query(depth - 1) }))
 	}
 	if g.IntN(3) == 0 {
 		clauses = clauses.With("minimum_should_match", g.pick(`0|1|2|-1|"50%"|"-34%"`))
@@ -179,7 +187,8 @@ func (g storeGenerator) bounds(field storeField) string {
 	for range 1 + g.IntN(2) {
 		value := g.pick(field.values + "|null")
 		if field.name == "date" && g.IntN(2) == 0 {
-			value = fmt.Sprintf(`"%s||%s"`, g.pick("2020-01-31|2020-03-29T02:00"), g.pick("/d|/w|/M|/y|+1M|-1M/d|+1d|+23h/h|-30m/m|+1y-12M"))
+			value = fmt.Sprintf(`"%s||%s"`, g.pick("2020-01-31|2020-03-29T02:00"),
+				g.pick("/d|/w|/M|/y|+1M|-1M/d|+1d|+23h/h|-30m/m|+1y-12M"))
 		}
 		bounds = bounds.With(g.pick("gt|gte|lt|lte|from|to"), value)
 	}
@@ -203,8 +212,10 @@ func (g storeGenerator) queryString(depth int) string {
 			text += "(" + g.queryString(depth-1) + ")"
 			continue
 		}
-		text += g.pick(`byte:1|byte:>0|integer:<=3|integer:\-7|byte:>-3|float:[0.1 TO 2}|o.double:{-4.5 TO *]|flag:true|keyword:a*|keyword:"b c"|keyword:b\ c|` +
-			`keyword:(a OR ab)|text:FOX|text:Qui*|text:e-mail|half:*|_exists_:date|date:2020-01-31|date:[2020-02-01 TO 2020-02-29]|unmapped:1|*:*`)
+		text += g.pick(`byte:1|byte:>0|integer:<=3|integer:\-7|byte:>-3|float:[0.1 TO 2}|` +
+			`o.double:{-4.5 TO *]|flag:true|keyword:a*|keyword:"b c"|keyword:b\ c|` +
+			`keyword:(a OR ab)|text:FOX|text:Qui*|text:e-mail|text:"dog's fox"|half:*|` +
+			`_exists_:date|date:2020-01-31|date:[2020-02-01 TO 2020-02-29]|unmapped:1|*:*`)
 	}
 	return text
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -16,18 +15,21 @@ const acknowledged = `{"acknowledged":true}`
 
 // info gives the version of Elasticsearch that the store follows, which clients check.
 func info(call) (reply, error) {
-	return jsonReply(`{"name":"embedded","cluster_name":"histoproxy","cluster_uuid":"_na_","version":{"number":"8.19.0",` +
-		`"build_flavor":"default","build_type":"histoproxy","build_hash":"unknown","build_date":"1970-01-01T00:00:00.000Z",` +
-		`"build_snapshot":false,"lucene_version":"9.12.2","minimum_wire_compatibility_version":"7.17.0",` +
-		`"minimum_index_compatibility_version":"7.0.0"},"tagline":"You Know, for Search"}`), nil
+	return jsonReply(`{"name":"embedded","cluster_name":"histoproxy","cluster_uuid":"_na_",` +
+		`"version":{"number":"8.19.0","build_flavor":"default","build_type":"histoproxy","build_hash":"unknown",` +
+		`"build_date":"1970-01-01T00:00:00.000Z","build_snapshot":false,"lucene_version":"9.12.2",` +
+		`"minimum_wire_compatibility_version":"7.17.0","minimum_index_compatibility_version":"7.0.0"},` +
+		`"tagline":"You Know, for Search"}`), nil
 }
 
 func (s *Store) health(c call) (reply, error) {
+	const green = `{"cluster_name":"histoproxy","status":"green","timed_out":false,"number_of_nodes":1,` +
+		`"number_of_data_nodes":1,"active_primary_shards":%d,"active_shards":%[1]d,"relocating_shards":0,` +
+		`"initializing_shards":0,"unassigned_shards":0,"unassigned_primary_shards":0,"delayed_unassigned_shards":0,` +
+		`"number_of_pending_tasks":0,"number_of_in_flight_fetch":0,"task_max_waiting_in_queue_millis":0,` +
+		`"active_shards_percent_as_number":100.0}`
 	indices, err := s.catalog().resolve(c.index, c.params)
-	return jsonReply(fmt.Sprintf(`{"cluster_name":"histoproxy","status":"green","timed_out":false,"number_of_nodes":1,`+
-		`"number_of_data_nodes":1,"active_primary_shards":%d,"active_shards":%[1]d,"relocating_shards":0,"initializing_shards":0,`+
-		`"unassigned_shards":0,"unassigned_primary_shards":0,"delayed_unassigned_shards":0,"number_of_pending_tasks":0,`+
-		`"number_of_in_flight_fetch":0,"task_max_waiting_in_queue_millis":0,"active_shards_percent_as_number":100.0}`, len(indices))), err
+	return jsonReply(fmt.Sprintf(green, len(indices))), err
 }
 
 func (s *Store) refresh(c call) (reply, error) {
@@ -42,7 +44,8 @@ func (s *Store) createIndex(c call) (reply, error) {
 	}
 	err = s.write(func(b *batch) error {
 		if b.indices[ix.name] != nil {
-			return apierr.New(http.StatusBadRequest, "resource_already_exists_exception", "index [%s] already exists", ix.name)
+			return apierr.New(http.StatusBadRequest, "resource_already_exists_exception",
+				"index [%s] already exists", ix.name)
 		}
 		b.create(ix)
 		return nil
@@ -55,12 +58,12 @@ func defineIndex(c call) (*index, error) {
 	if err != nil {
 		return nil, err
 	}
-	given, err := c.options("the definition of an index", "settings", "mappings", "aliases")
+	given, err := c.members("the definition of an index", "settings", "mappings", "aliases")
 	if err != nil {
 		return nil, err
 	}
 	if len(rawjson.Members(given.Get("aliases").Raw)) > 0 {
-		return nil, option.Unsupported("[aliases] of an index")
+		return nil, apierr.NeedsCluster("[aliases] of an index")
 	}
 	if given.Has("settings") {
 		err = ix.configure("", given.Get("settings"))

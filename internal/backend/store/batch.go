@@ -46,8 +46,11 @@ func (s *Store) write(change func(*batch) error) error {
 	if err := change(b); err != nil {
 		return err
 	}
-	if b.commit(); b.failure != nil {
-		return apierr.New(http.StatusInsufficientStorage, "i_o_exception", "the embedded store could not write to its disk: %v", b.failure)
+
+	b.commit()
+	if b.failure != nil {
+		return apierr.New(http.StatusInsufficientStorage, "i_o_exception",
+			"the embedded store could not write to its disk: %v", b.failure)
 	}
 	s.compact(b.edits)
 	return nil
@@ -78,8 +81,14 @@ func (b *batch) edit(name string) (*edit, error) {
 	case b.indices[name] == nil:
 		return nil, noSuchIndex(name)
 	case b.edits[name] == nil:
-		e := &edit{index: new(*b.indices[name]), batch: b, documents: b.tx.Documents(name), changes: map[string]*disk.Record{}}
-		b.edits[e.name], b.indices[e.name] = e, e.index
+		e := &edit{
+			index:     new(*b.indices[name]),
+			batch:     b,
+			documents: b.tx.Documents(name),
+			changes:   map[string]*disk.Record{},
+		}
+		b.edits[e.name] = e
+		b.indices[e.name] = e.index
 	}
 	return b.edits[name], nil
 }
@@ -116,7 +125,8 @@ func (e *edit) replace(old, record *disk.Record) uint64 {
 		for _, value := range record.Values {
 			e.batch.bytes += value.Size()
 		}
-		e.changes[record.ID], e.order = record, append(e.order, record)
+		e.changes[record.ID] = record
+		e.order = append(e.order, record)
 		e.batch.check(e.documents.Put(record))
 	}
 	return seq
@@ -180,7 +190,8 @@ func (s *Store) compact(edits map[string]*edit) {
 			}
 			indices = maps.Clone(indices)
 			indices[name] = new(*indices[name])
-			indices[name].rows, s.tables[name] = rows.Snapshot(), rows
+			indices[name].rows = rows.Snapshot()
+			s.tables[name] = rows
 			s.published.Store(&indices)
 			return nil
 		})

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -51,7 +51,8 @@ func (s *Store) bulk(c call) (reply, error) {
 func (s *Store) writeSome(items []bulkItem) int {
 	err := s.write(func(b *batch) error {
 		for i := range items {
-			if items[i].outcome, items[i].err = b.apply(&items[i].operation); b.bytes >= batchBytes {
+			items[i].outcome, items[i].err = b.apply(&items[i].operation)
+			if b.bytes >= batchBytes {
 				items = items[:i+1]
 				break
 			}
@@ -118,7 +119,8 @@ func parseBulk(body []byte, defaultIndex string) ([]bulkItem, error) {
 		if op.action != actionDelete {
 			op.body = in.next()
 		}
-		if items = append(items, bulkItem{operation: op}); len(items) > maxBulkItems {
+		items = append(items, bulkItem{operation: op})
+		if len(items) > maxBulkItems {
 			return nil, apierr.New(http.StatusRequestEntityTooLarge, "illegal_argument_exception",
 				"the embedded store takes at most %d items in a bulk request; send smaller ones", maxBulkItems)
 		}
@@ -141,12 +143,14 @@ func parseAction(line []byte, defaultIndex string) (operation, error) {
 	default:
 		return op, apierr.BadRequest("expected field [create], [delete], [index] or [update] but found [%s]", op.action)
 	}
+
+	given := options.Read(op.action, action[0].Raw)
 	// Writes take turns, so an update never has a conflict to retry.
-	given, err := option.Object(action[0].Value(), "a bulk action", "_index", "_id", "retry_on_conflict")
-	if err != nil {
+	given.Allow("_index", "_id", "retry_on_conflict")
+	if err := apierr.OfOptions("a bulk action", given); err != nil {
 		return op, err
 	}
-	for _, m := range given {
+	for _, m := range given.Members() {
 		switch value := m.Value(); {
 		case m.Raw == "null":
 		case value.IsObject() || value.IsArray() || m.Raw == `""`:

@@ -15,10 +15,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/gorilla/mux"
-	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -66,7 +65,8 @@ func listReply(head []byte, n int, appendItem func(dst []byte, i int) []byte) re
 			if i > 0 {
 				text = append(text, ',')
 			}
-			if text = appendItem(text, i); len(text) >= flushBytes {
+			text = appendItem(text, i)
+			if len(text) >= flushBytes {
 				if _, err := w.Write(text); err != nil {
 					return
 				}
@@ -156,11 +156,13 @@ func checkParams(params url.Values, known string) error {
 	for _, name := range slices.Sorted(maps.Keys(params)) {
 		value := params.Get(name)
 		if !slices.Contains(strings.Fields(commonParams+known), name) {
-			return option.Unsupported("the parameter [%s] on this call", name)
+			return apierr.NeedsCluster("the parameter [%s] on this call", name)
 		}
 		choices := paramChoices(name)
-		if choices != nil && value != "" && !slices.Contains(choices, value) || name == "preference" && strings.HasPrefix(value, "_shards") {
-			return option.Unsupported("the value [%s] of the parameter [%s]", value, name)
+		isNoChoice := choices != nil && value != "" && !slices.Contains(choices, value)
+		picksShards := name == "preference" && strings.HasPrefix(value, "_shards")
+		if isNoChoice || picksShards {
+			return apierr.NeedsCluster("the value [%s] of the parameter [%s]", value, name)
 		}
 	}
 	return nil
@@ -199,17 +201,18 @@ func cleanJSON(body []byte, errorType string) (string, error) {
 	return string(text), nil
 }
 
-// bodyOptions returns the members of a body, which is standard JSON or empty.
-func bodyOptions(body, what string, known ...string) (rawjson.Object, error) {
-	return option.Object(gjson.Parse(cmp.Or(body, "{}")), what, known...)
-}
+// bodyOptions starts on the members of a body, which is standard JSON or empty.
+func bodyOptions(body string) *options.Reader { return options.Read("body", cmp.Or(body, "{}")) }
 
 func (c call) json() (string, error) { return cleanJSON(c.body, "x_content_parse_exception") }
 
-func (c call) options(what string, known ...string) (rawjson.Object, error) {
+// members returns those of the call's body, which can have no others than the known ones.
+func (c call) members(what string, known ...string) (rawjson.Object, error) {
 	body, err := c.json()
 	if err != nil {
 		return nil, err
 	}
-	return bodyOptions(body, what, known...)
+	given := bodyOptions(body)
+	given.Allow(known...)
+	return given.Members(), apierr.OfOptions(what, given)
 }

@@ -11,7 +11,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/disk"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -22,11 +22,11 @@ func (s *Store) catIndices(c call) (reply, error) {
 	columns := strings.Split(cmp.Or(c.params.Get("h"), catColumns), ",")
 	for _, column := range columns {
 		if !slices.Contains(strings.Split(catColumns, ","), column) {
-			return reply{}, option.Unsupported("the column [%s] of _cat/indices", column)
+			return reply{}, apierr.NeedsCluster("the column [%s] of _cat/indices", column)
 		}
 	}
 	if order := c.params.Get("s"); order != "" && strings.TrimSuffix(order, ":asc") != "index" {
-		return reply{}, option.Unsupported("sorting _cat/indices by [%s]", order)
+		return reply{}, apierr.NeedsCluster("sorting _cat/indices by [%s]", order)
 	}
 	var rows [][]string
 	err := s.read(func(all catalog, tx *disk.Tx) error {

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
@@ -34,9 +33,9 @@ func (c catalog) resolve(target string, params url.Values) ([]*index, error) {
 	for part := range strings.SplitSeq(target, ",") {
 		switch isWildcard := strings.Contains(part, "*"); {
 		case strings.HasPrefix(part, "<"):
-			return nil, option.Unsupported("date math in the index name [%s]", part)
+			return nil, apierr.NeedsCluster("date math in the index name [%s]", part)
 		case strings.Contains(part, ":"):
-			return nil, option.Unsupported("the remote index [%s]", part)
+			return nil, apierr.NeedsCluster("the remote index [%s]", part)
 		case afterWildcard && strings.HasPrefix(part, "-"):
 			maps.DeleteFunc(chosen, func(name string, _ *index) bool { return wildcard.Match(part[1:], name) })
 		case isWildcard:
@@ -64,7 +63,8 @@ func (c catalog) expand(pattern string, params url.Values, chosen catalog) (foun
 	}
 	for name, ix := range c {
 		if wildcard.Match(pattern, name) {
-			chosen[name], found = ix, true
+			chosen[name] = ix
+			found = true
 		}
 	}
 	return found

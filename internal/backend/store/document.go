@@ -24,7 +24,8 @@ func (s *Store) writeDocument(action string) handler {
 			done, err = b.apply(op)
 			return err
 		})
-		return reply{status: done.status(), body: append(done.appendMembers(appendIdentity(nil, op.index, op.id)), '}')}, err
+		body := done.appendMembers(appendIdentity(nil, op.index, op.id))
+		return reply{status: done.status(), body: append(body, '}')}, err
 	}
 }
 

@@ -7,16 +7,15 @@ import (
 	"strings"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
 func (s *Store) fieldCaps(c call) (reply, error) {
-	given, err := c.options("a _field_caps request", "fields")
+	given, err := c.members("a _field_caps request", "fields")
 	if err != nil {
 		return reply{}, err
 	}
-	patterns := append(option.Strings(given.Get("fields")), commaList(c.params.Get("fields"))...)
+	patterns := append(mapping.Literals(given.Get("fields")), commaList(c.params.Get("fields"))...)
 	if len(patterns) == 0 {
 		return reply{}, invalidRequest("no fields specified")
 	}
@@ -50,7 +49,8 @@ func withParents(m *mapping.Mapping, patterns []string) map[string]bool {
 		}
 		names[name] = true
 		for strings.Contains(name, ".") {
-			if name = name[:strings.LastIndexByte(name, '.')]; m.Field(name).Type == mapping.Object {
+			name = name[:strings.LastIndexByte(name, '.')]
+			if m.Field(name).Type == mapping.Object {
 				names[name] = true
 			}
 		}

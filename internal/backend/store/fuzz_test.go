@@ -39,9 +39,11 @@ func scriptBodies(f *testing.F, route string) (bodies []string) {
 
 func FuzzSearch(f *testing.F) {
 	s := open(f, f.TempDir())
-	must(f, s, "PUT", "/a", `{"mappings":{"properties":{"u":{"type":"unsigned_long"},"c":{"type":"scaled_float","scaling_factor":10},"h":{"type":"half_float"}}}}`)
+	must(f, s, "PUT", "/a", `{"mappings":{"properties":{"u":{"type":"unsigned_long"},
+		"c":{"type":"scaled_float","scaling_factor":10},"h":{"type":"half_float"}}}}`)
 	must(f, s, "POST", "/a/_bulk", bulk(5, func(id int) string {
-		return fmt.Sprintf(`{"n":[%d,7],"u":%[1]d,"c":0.%[1]d,"h":%[1]d,"s":"word %[1]d","at":"202%[1]d-01-31","o":{"b":true}}`, id)
+		return fmt.Sprintf(`{"n":[%d,7],"u":%[1]d,"c":0.%[1]d,"h":%[1]d,`+
+			`"s":"word %[1]d","at":"202%[1]d-01-31","o":{"b":true}}`, id)
 	}))
 	must(f, s, "PUT", "/b/_doc/1", `{"n":1.5}`)
 	for _, body := range append(scriptBodies(f, "_search"), scriptBodies(f, "_count")...) {

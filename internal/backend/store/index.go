@@ -10,10 +10,10 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/query"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -33,7 +33,8 @@ type index struct {
 
 func newIndex(name string) (*index, error) {
 	if fault := indexNameFault(name); fault != "" {
-		return nil, apierr.New(http.StatusBadRequest, "invalid_index_name_exception", "Invalid index name [%.300s], %s", name, fault)
+		return nil, apierr.New(http.StatusBadRequest, "invalid_index_name_exception",
+			"Invalid index name [%.300s], %s", name, fault)
 	}
 	settings := rawjson.Object{
 		{Name: "number_of_shards", Raw: `"1"`},
@@ -66,7 +67,7 @@ func indexNameFault(name string) string {
 // are only kept and shown, since no answer depends on them.
 func (ix *index) configure(prefix string, settings gjson.Result) error {
 	if !settings.IsObject() {
-		return option.Malformed("[settings] must be an object")
+		return apierr.Malformed("[settings] must be an object")
 	}
 	for _, m := range rawjson.Members(settings.Raw) {
 		name := strings.TrimPrefix(prefix+m.Name, "index.")
@@ -74,13 +75,15 @@ func (ix *index) configure(prefix string, settings gjson.Result) error {
 		switch {
 		case m.Value().IsObject():
 			err = ix.configure(name+".", m.Value())
-		case name == "number_of_shards" || name == "number_of_replicas" || name == "max_result_window" || name == "refresh_interval":
+		case name == "refresh_interval":
 			ix.settings = ix.settings.With(name, rawjson.Quote(m.Value().String()))
-			if name != "refresh_interval" {
-				_, err = option.Count(ix.settings, name, 0)
-			}
+		case name == "number_of_shards" || name == "number_of_replicas" || name == "max_result_window":
+			given := options.Of(rawjson.Object{{Name: name, Raw: m.Raw}})
+			given.Require(name)
+			ix.settings = ix.settings.With(name, rawjson.Quote(strconv.Itoa(given.Int32(name, 0, 0))))
+			err = apierr.OfOptions("the settings", given)
 		default:
-			err = option.Unsupported("the setting [index.%s]", name)
+			err = apierr.NeedsCluster("the setting [index.%s]", name)
 		}
 		if err != nil {
 			return err

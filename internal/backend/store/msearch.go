@@ -15,14 +15,17 @@ func (s *Store) msearch(c call) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	answers, size := make([]string, len(requests)), 0
+
+	answers := make([]string, len(requests))
+	size := 0
 	for i, req := range requests {
 		if answer, err := s.Search(c.ctx, req); err != nil {
 			answers[i] = msearch.Failure(apierr.From(err))
 		} else {
 			answers[i] = msearch.Success(answer.Body)
 		}
-		if size += len(answers[i]); size > maxAnswerBytes {
+		size += len(answers[i])
+		if size > maxAnswerBytes {
 			return reply{}, tooManyHits()
 		}
 	}

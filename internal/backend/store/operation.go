@@ -7,7 +7,6 @@ import (
 	"strconv"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/disk"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -38,7 +37,8 @@ type outcome struct {
 }
 
 func invalidRequest(format string, args ...any) error {
-	return apierr.New(http.StatusBadRequest, "action_request_validation_exception", "Validation Failed: "+format, args...)
+	return apierr.New(http.StatusBadRequest, "action_request_validation_exception",
+		"Validation Failed: "+format, args...)
 }
 
 // validate finds the faults that void a whole request.
@@ -108,29 +108,29 @@ func (e *edit) put(id string, old *disk.Record, source string) (outcome, error) 
 		return outcome{}, err
 	}
 	if fields != e.mapping {
-		e.mapping, e.redefined = fields, true
+		e.mapping = fields
+		e.redefined = true
 	}
 	done := outcome{result: "created", version: 1}
 	if old != nil {
 		done = outcome{result: "updated", version: old.Version + 1}
 	}
-	done.seq = e.replace(old, &disk.Record{Row: table.Row{ID: id, Values: values}, Version: done.version, Source: source})
+	record := &disk.Record{Row: table.Row{ID: id, Values: values}, Version: done.version, Source: source}
+	done.seq = e.replace(old, record)
 	return done, nil
 }
 
 func (e *edit) update(id string, old *disk.Record, body string) (outcome, error) {
-	given, err := bodyOptions(body, "an update", "doc", "upsert", "doc_as_upsert", "detect_noop")
-	if err != nil {
+	given := bodyOptions(body)
+	doc := given.Value("doc")
+	upsert := given.Value("upsert")
+	docAsUpsert := given.Bool("doc_as_upsert", false)
+	detectNoop := given.Bool("detect_noop", true)
+	if err := apierr.OfOptions("an update", given); err != nil {
 		return outcome{}, err
 	}
-	docAsUpsert, err := option.Bool(given, "doc_as_upsert", false)
-	if err != nil {
-		return outcome{}, err
-	}
-	detectNoop, err := option.Bool(given, "detect_noop", true)
-	switch doc := given.Get("doc"); {
-	case err != nil:
-		return outcome{}, err
+
+	switch {
 	case !doc.IsObject():
 		return outcome{}, invalidRequest("doc is missing")
 	case old != nil:
@@ -144,8 +144,8 @@ func (e *edit) update(id string, old *disk.Record, body string) (outcome, error)
 		return e.put(id, old, source)
 	case docAsUpsert:
 		return e.put(id, nil, doc.Raw)
-	case given.Has("upsert"):
-		return e.put(id, nil, given.Get("upsert").Raw)
+	case upsert.Exists():
+		return e.put(id, nil, upsert.Raw)
 	}
 	return outcome{}, apierr.New(http.StatusNotFound, "document_missing_exception", "[%s]: document missing", id)
 }
@@ -160,14 +160,16 @@ func merge(source, patch string) (merged string, changed bool) {
 	for _, m := range rawjson.Members(patch) {
 		i, found := places[m.Name]
 		if !found {
-			members, changed = append(members, m), true
+			members = append(members, m)
+			changed = true
 			continue
 		}
 		differs := members[i].Raw != m.Raw
 		if members[i].Value().IsObject() && m.Value().IsObject() {
 			m.Raw, differs = merge(members[i].Raw, m.Raw)
 		}
-		members[i], changed = m, changed || differs
+		members[i] = m
+		changed = changed || differs
 	}
 	return members.String(), changed
 }

@@ -47,8 +47,10 @@ func (r *ranking) enter(ix *index) error {
 		if sorters[i], err = field.in(ix); err != nil {
 			return err
 		}
-		if r.sorters != nil && (r.sorters[i].fieldType == mapping.Keyword) != (sorters[i].fieldType == mapping.Keyword) {
-			return apierr.BadRequest("Can't sort on field [%s]; the field has incompatible sort types across indices", field.name)
+		isKeyword := sorters[i].fieldType == mapping.Keyword
+		if r.sorters != nil && isKeyword != (r.sorters[i].fieldType == mapping.Keyword) {
+			return apierr.BadRequest("Can't sort on field [%s]; the field has incompatible sort types across indices",
+				field.name)
 		}
 	}
 	r.index, r.sorters = ix.name, sorters
@@ -61,7 +63,8 @@ func (r *ranking) add(rows selection) error {
 		return nil
 	}
 	for i := range r.sorters {
-		r.sorters[i].segment, r.sorters[i].column = rows.Segment, rows.Column(r.sorters[i].path)
+		r.sorters[i].segment = rows.Segment
+		r.sorters[i].column = rows.Column(r.sorters[i].path)
 	}
 	values := make([]sortValue, len(r.sorters))
 	for row, matches := range rows.mask {
@@ -74,7 +77,8 @@ func (r *ranking) add(rows selection) error {
 		if r.full && r.compare(values, r.best[r.keep-1].values) >= 0 {
 			continue
 		}
-		if r.best = append(r.best, hit{r.index, string(rows.ID(row)), rows.Seqs[row], slices.Clone(values)}); len(r.best) >= 2*r.keep {
+		r.best = append(r.best, hit{r.index, string(rows.ID(row)), rows.Seqs[row], slices.Clone(values)})
+		if len(r.best) >= 2*r.keep {
 			r.trim()
 		}
 	}

@@ -1,13 +1,15 @@
 package store
 
 import (
+	"cmp"
 	"math"
 	"net/url"
 	"slices"
-	"strings"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
+	"github.com/tidwall/gjson"
+
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -27,7 +29,7 @@ type request struct {
 	aggs              rawjson.Object
 	from, size        int
 	sort              []sortField
-	source            sourceFilter
+	hits              hitOptions
 	// trackTotal is how far hits are counted.
 	trackTotal int
 	totalAsInt bool
@@ -37,53 +39,76 @@ func parseRequest(req search.Request) (*request, error) {
 	if err := checkParams(req.Params, searchParams); err != nil {
 		return nil, err
 	}
-	body, err := searchOptions(req)
-	if err != nil {
-		return nil, err
-	}
-	r := &request{
-		query:      queryOf(body, req.Params),
-		postFilter: body.Get("post_filter").Raw,
-		aggs:       aggregationsOf(body),
-		totalAsInt: req.Flag("rest_total_hits_as_int"),
-	}
-	if r.from, err = option.Count(body, "from", 0); err != nil {
-		return nil, err
-	}
-	if r.size, err = option.Count(body, "size", defaultSize); err != nil {
-		return nil, err
-	}
-	if r.sort, err = parseSort(body.Get("sort"), req.Params.Get("sort")); err != nil {
-		return nil, err
-	}
-	if r.source, err = parseSourceFilter(body.Get("_source")); err != nil {
-		return nil, err
-	}
-	r.source = r.source.withParams(req.Params)
-	r.trackTotal, err = parseTrackTotal(body, r.totalAsInt)
-	return r, err
-}
-
-// searchOptions returns the body's members, overridden by the URL parameters of the same names.
-func searchOptions(req search.Request) (rawjson.Object, error) {
 	if len(req.Body) > maxJSONBytes {
 		return nil, tooLarge("a search", maxJSONBytes)
 	}
-	// Clients spell these out even when they ask for nothing.
-	optional := []string{"explain", "profile", "version", "seq_no_primary_term", "track_scores", "script_fields", "runtime_mappings", "docvalue_fields", "fields"}
-	body, err := bodyOptions(string(req.Body), "a search",
-		append(optional, "query", "post_filter", "aggs", "aggregations", "from", "size", "sort", "_source", "track_total_hits", "timeout")...)
-	for _, m := range body {
-		if value := strings.Join(strings.Fields(m.Raw), ""); slices.Contains(optional, m.Name) && value != "false" && value != "{}" && value != "[]" {
-			return nil, option.Unsupported("[%s] in a search", m.Name)
-		}
+
+	given := searchOptions(req)
+	given.Allow("query", "aggs", "aggregations", "sort", "_source", "timeout", "stats")
+	given.Allow(lackedOptions...)
+	given.Allow(lackedHitOptions...)
+	body := given.Members()
+	r := &request{
+		query:      queryOf(body, req.Params),
+		postFilter: given.Value("post_filter").Raw,
+		aggs:       aggregationsOf(body),
+		from:       given.Int32("from", 0, 0),
+		size:       given.Int32("size", 0, defaultSize),
+		hits:       readHitOptions(given),
+		totalAsInt: req.Flag("rest_total_hits_as_int"),
 	}
-	for _, name := range []string{"from", "size", "track_total_hits"} {
+	r.trackTotal = readTrackTotal(given, r.totalAsInt)
+	if err := cmp.Or(apierr.OfOptions("a search", given), r.checkLacked(body)); err != nil {
+		return nil, err
+	}
+
+	var err error
+	r.sort, err = parseSort(body.Get("sort"), req.Params.Get("sort"))
+	if err != nil {
+		return nil, err
+	}
+	return r, r.hits.chooseSource(body.Get("_source"), req.Params)
+}
+
+// searchOptions starts on the body's members, overridden by the URL parameters of the same names.
+func searchOptions(req search.Request) *options.Reader {
+	given := bodyOptions(string(req.Body))
+	if len(req.Body) > 0 && !gjson.ParseBytes(req.Body).IsObject() {
+		return given
+	}
+
+	body := given.Members()
+	for _, name := range []string{"from", "size", "track_total_hits", "version", "seq_no_primary_term", "track_scores"} {
 		if req.Params.Has(name) {
-			body = body.With(name, rawjson.Quote(req.Params.Get(name)))
+			// A bare parameter is on.
+			body = body.With(name, rawjson.Quote(cmp.Or(req.Params.Get(name), "true")))
 		}
 	}
-	return body, err
+	if req.Params.Has("stored_fields") {
+		var names []string
+		for _, name := range commaList(req.Params.Get("stored_fields")) {
+			names = append(names, rawjson.Quote(name))
+		}
+		body = body.With("stored_fields", rawjson.Array(names...))
+	}
+	return options.Of(body)
+}
+
+// What the store lacks. Clients spell these out even when they ask for nothing, and those that
+// concern only hits ask for nothing in a search of size 0.
+var (
+	lackedOptions    = []string{"profile", "runtime_mappings"}
+	lackedHitOptions = []string{"explain", "script_fields", "docvalue_fields", "fields", "highlight"}
+)
+
+func (r *request) checkLacked(body rawjson.Object) error {
+	for _, m := range body {
+		isLacked := slices.Contains(lackedOptions, m.Name) || r.size > 0 && slices.Contains(lackedHitOptions, m.Name)
+		if isLacked && !slices.Contains([]string{"false", "{}", "[]"}, rawjson.Compact(m.Raw)) {
+			return apierr.NeedsCluster("[%s] in a search", m.Name)
+		}
+	}
+	return nil
 }
 
 // queryOf returns the body's query, unless the parameter q replaces it.
@@ -97,19 +122,20 @@ func queryOf(body rawjson.Object, params url.Values) string {
 		With("default_operator", rawjson.Quote(params.Get("default_operator"))).String())
 }
 
-func parseTrackTotal(body rawjson.Object, asInt bool) (int, error) {
+func readTrackTotal(given *options.Reader, asInt bool) int {
 	const name = "track_total_hits"
-	switch value := body.Get(name); {
+	switch value := given.Value(name); {
 	case value.String() == "false" || value.String() == "-1":
-		return trackNone, nil
-	case value.String() == "true" || value.Raw == `""` || asInt && !value.Exists():
-		return trackAll, nil
+		return trackNone
+	case value.String() == "true" || asInt && !value.Exists():
+		return trackAll
 	}
-	limit, err := option.Count(body, name, defaultTrackTotal)
-	if err == nil && asInt && limit != trackAll {
-		err = apierr.BadRequest("[rest_total_hits_as_int] cannot be used if the tracking of total hits is not accurate, got %d", limit)
+
+	limit := given.Int32(name, 0, defaultTrackTotal)
+	if asInt && limit != trackAll {
+		given.Failf("[rest_total_hits_as_int] cannot be used if the tracking of total hits is not accurate, got %d", limit)
 	}
-	return limit, err
+	return limit
 }
 
 func aggregationsOf(parent rawjson.Object) rawjson.Object {

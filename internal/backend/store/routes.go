@@ -6,7 +6,7 @@ import (
 
 	"github.com/gorilla/mux"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 )
 
 // Lists of URL parameters. Those on time-outs, shards and refreshing are met by every call, since
@@ -18,11 +18,13 @@ const (
 	sourceParams = "_source _source_includes _source_excludes "
 	queryParams  = targetParams + "q df default_operator analyze_wildcard preference "
 	searchParams = queryParams + sourceParams + "from size sort track_total_hits rest_total_hits_as_int typed_keys " +
+		"version seq_no_primary_term track_scores stored_fields stats " +
 		"search_type request_cache timeout allow_partial_search_results batched_reduce_size " +
 		"max_concurrent_shard_requests pre_filter_shard_size ccs_minimize_roundtrips "
 	msearchParams = targetParams + "rest_total_hits_as_int typed_keys search_type max_concurrent_searches " +
 		"max_concurrent_shard_requests pre_filter_shard_size ccs_minimize_roundtrips "
-	healthParams = adminParams + "expand_wildcards wait_for_status wait_for_no_relocating_shards wait_for_no_initializing_shards "
+	healthParams = adminParams + "expand_wildcards wait_for_status " +
+		"wait_for_no_relocating_shards wait_for_no_initializing_shards "
 )
 
 // route is one of Elasticsearch's calls. Its lists are separated by spaces.
@@ -71,7 +73,7 @@ func (s *Store) router() http.Handler {
 		}
 	}
 	router.NotFoundHandler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		failure(option.Unsupported("[%s %s]", r.Method, r.URL.EscapedPath())).send(w)
+		failure(apierr.NeedsCluster("[%s %s]", r.Method, r.URL.EscapedPath())).send(w)
 	})
 	router.MethodNotAllowedHandler = router.NotFoundHandler
 	return router

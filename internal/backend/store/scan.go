@@ -4,11 +4,11 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/query"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
@@ -25,13 +25,27 @@ func (s *Store) Fields(_ context.Context, req search.Request, names []string) (m
 	fields := map[string]agg.Field{}
 	for _, name := range names {
 		if mapping.IsMetadata(name) {
-			return nil, option.Unsupported("aggregations on the field [%s]", name)
+			return nil, apierr.NeedsCluster("aggregations on the field [%s]", name)
 		}
-		if field := describeField(indices, name); field.Type != "" {
-			fields[name] = field
+		for _, fitting := range expandField(indices, name) {
+			if field := describeField(indices, fitting); field.Type != "" {
+				fields[fitting] = field
+			}
 		}
 	}
 	return fields, nil
+}
+
+// expandField returns the names that a name with wildcards stands for.
+func expandField(indices []*index, pattern string) []string {
+	if !strings.Contains(pattern, "*") {
+		return []string{pattern}
+	}
+	var names []string
+	for _, ix := range indices {
+		names = append(names, ix.mapping.Names(pattern)...)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(names)))
 }
 
 func describeField(indices []*index, name string) agg.Field {
@@ -42,7 +56,8 @@ func describeField(indices []*index, name string) agg.Field {
 		if field == nil || field.Type == mapping.Object || slices.Contains(types, field.Type) {
 			continue
 		}
-		if types = append(types, field.Type); len(types) == 1 {
+		types = append(types, field.Type)
+		if len(types) == 1 {
 			described.Type, described.Format = field.Type, field.Format
 		} else if !alike(described.Type, field.Type) && mapping.KindOf(described.Type) != table.Term {
 			described.Type, described.Format = mapping.Double, ""
@@ -58,7 +73,9 @@ func describeField(indices []*index, name string) agg.Field {
 
 // Scan passes yield the documents that match the request's query, as they were when it began.
 // A segment whose rows all match is handed over as it lies in memory.
-func (s *Store) Scan(ctx context.Context, req search.Request, needs agg.Needs, fields map[string]agg.Field, yield func(*agg.Block) error) error {
+func (s *Store) Scan(
+	ctx context.Context, req search.Request, needs agg.Needs, fields map[string]agg.Field, yield func(*agg.Block) error,
+) error {
 	r, err := parseRequest(req)
 	if err != nil {
 		return err
@@ -67,7 +84,9 @@ func (s *Store) Scan(ctx context.Context, req search.Request, needs agg.Needs, f
 	if err != nil {
 		return err
 	}
+
 	sc := scanner{readers: make([]columnReader, len(needs.Fields)), filters: make([]filterReader, len(needs.Filters))}
+	yieldBlock := func(rows selection) error { return yield(sc.block(rows)) }
 	now := time.Now()
 	for _, ix := range orEmpty(indices) {
 		for i, name := range needs.Fields {
@@ -80,7 +99,7 @@ func (s *Store) Scan(ctx context.Context, req search.Request, needs agg.Needs, f
 				return err
 			}
 		}
-		if err := ix.eachSelection(ctx, now, []string{r.query}, func(rows selection) error { return yield(sc.block(rows)) }); err != nil {
+		if err := ix.eachSelection(ctx, now, []string{r.query}, yieldBlock); err != nil {
 			return err
 		}
 	}
@@ -157,12 +176,16 @@ type columnReader struct {
 }
 
 func (c *columnReader) enter(ix *index, name string, announced agg.Field) error {
-	c.field, c.widens, c.positions = ix.mapping.Field(name), false, nil
+	c.field = ix.mapping.Field(name)
+	c.widens = false
+	c.positions = nil
+
 	switch {
 	case announced.Type == "" || c.field == nil || c.field.Type == mapping.Object:
 		c.field = nil
 	case c.field.Type != announced.Type && !slices.Contains(announced.Also, c.field.Type):
-		return apierr.New(http.StatusConflict, "illegal_state_exception", "the type of field [%s] changed during the search; send it again", name)
+		return apierr.New(http.StatusConflict, "illegal_state_exception",
+			"the type of field [%s] changed during the search; send it again", name)
 	case c.field.Type == mapping.Text:
 		return textHasNoValues(name)
 	case (c.field.Kind() == table.Term) != (mapping.KindOf(announced.Type) == table.Term):
@@ -189,7 +212,8 @@ func (c *columnReader) addTerms(terms []string) {
 		position, found := known[term]
 		if !found {
 			// A snapshot's dictionary has no spare capacity, so this never writes into it.
-			position, c.terms = int64(len(c.terms)), append(c.terms, term)
+			position = int64(len(c.terms))
+			c.terms = append(c.terms, term)
 		}
 		c.positions[i] = position
 	}
@@ -210,10 +234,13 @@ func (c *columnReader) read(rows selection) agg.Column {
 // copy returns the rows in mask, converted, in the reader's buffer.
 func (c *columnReader) copy(from agg.Column, mask []bool) agg.Column {
 	to := &c.buffer
-	if to.Floats = pickSpans(to.Floats[:0], from.Floats, from.Starts, mask); len(to.Floats) > 0 {
+	to.Floats = pickSpans(to.Floats[:0], from.Floats, from.Starts, mask)
+	if len(to.Floats) > 0 {
 		return agg.Column{Floats: to.Floats, Starts: c.starts(from.Starts, mask)}
 	}
-	if to.Ints = pickSpans(to.Ints[:0], from.Ints, from.Starts, mask); len(to.Ints) == 0 {
+
+	to.Ints = pickSpans(to.Ints[:0], from.Ints, from.Starts, mask)
+	if len(to.Ints) == 0 {
 		return agg.Column{}
 	}
 	if c.widens {

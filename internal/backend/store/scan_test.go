@@ -61,9 +61,12 @@ func cell(column *agg.Column, row int) any {
 
 func TestScanGivesStoredValues(t *testing.T) {
 	s := open(t, t.TempDir())
-	must(t, s, "PUT", "/a", `{"mappings":{"properties":{"h":{"type":"half_float"},"s":{"type":"scaled_float","scaling_factor":100},
-		"u":{"type":"unsigned_long"},"k":{"type":"keyword"},"t":{"type":"date","format":"yyyy"},"al":{"type":"alias","path":"h"}}}}`)
-	must(t, s, "PUT", "/a/_doc/1", `{"f":0.9,"h":0.1,"s":0.7,"u":1,"n":[3,1,3],"k":["y","x","y"],"t":"1971","b":true,"text":"a"}`)
+	must(t, s, "PUT", "/a", `{"mappings":{"properties":{"h":{"type":"half_float"},
+		"s":{"type":"scaled_float","scaling_factor":100},
+		"u":{"type":"unsigned_long"},"k":{"type":"keyword"},
+		"t":{"type":"date","format":"yyyy"},"al":{"type":"alias","path":"h"}}}}`)
+	must(t, s, "PUT", "/a/_doc/1",
+		`{"f":0.9,"h":0.1,"s":0.7,"u":1,"n":[3,1,3],"k":["y","x","y"],"t":"1971","b":true,"text":"a"}`)
 	must(t, s, "PUT", "/a/_doc/2", `{"n":5}`)
 	must(t, s, "PUT", "/a/_doc/3", `{"n":6,"k":"z","_doc_count":4}`)
 	must(t, s, "PUT", "/b/_doc/1", `{"n":2.5,"b":"yes"}`)
@@ -77,12 +80,16 @@ func TestScanGivesStoredValues(t *testing.T) {
 		refusal              string
 	}{
 		{
-			name: "every type", index: "a", q: "n:1", needs: agg.Needs{Fields: []string{"f", "al", "s", "u", "n", "k", "t", "b", "unmapped"}},
-			want: []string{fmt.Sprintf("[[0.8999999761581421] [0.0999755859375] [0.7000000000000001] [%d] [1 3 3] [x y] [31536000000] [1] [] 1]", math.MinInt64+1)},
+			name: "every type", index: "a", q: "n:1",
+			needs: agg.Needs{Fields: []string{"f", "al", "s", "u", "n", "k", "t", "b", "unmapped"}},
+			want: []string{fmt.Sprintf("[[0.8999999761581421] [0.0999755859375] [0.7000000000000001] [%d] "+
+				"[1 3 3] [x y] [31536000000] [1] [] 1]", math.MinInt64+1)},
 		},
 		{
-			name: "filters, and no post_filter", index: "a", body: `{"query":{"range":{"n":{"gt":4}}},"post_filter":{"match_none":{}},"size":0,"aggs":{"x":{}}}`,
-			needs: agg.Needs{Fields: []string{"k", "f"}, Filters: []string{`{"term":{"n":6}}`}}, want: []string{"[[] [] false 1]", "[[z] [] true 4]"},
+			name: "filters, and no post_filter", index: "a",
+			body:  `{"query":{"range":{"n":{"gt":4}}},"post_filter":{"match_none":{}},"size":0,"aggs":{"x":{}}}`,
+			needs: agg.Needs{Fields: []string{"k", "f"}, Filters: []string{`{"term":{"n":6}}`}},
+			want:  []string{"[[] [] false 1]", "[[z] [] true 4]"},
 		},
 		{
 			name: "indices that disagree", index: "a,b", needs: agg.Needs{Fields: []string{"n", "k", "u"}},
@@ -91,7 +98,10 @@ func TestScanGivesStoredValues(t *testing.T) {
 		{name: "no index", index: "c*", needs: agg.Needs{Fields: []string{"n"}}},
 		{name: "unknown index", index: "c", refusal: "no such index [c]"},
 		{name: "text", index: "a", needs: agg.Needs{Fields: []string{"text"}}, refusal: "Fielddata is disabled on [text]"},
-		{name: "unknown filter", index: "c*", needs: agg.Needs{Filters: []string{`{"script":{}}`}}, refusal: "the [script] query"},
+		{
+			name: "unknown filter", index: "c*",
+			needs: agg.Needs{Filters: []string{`{"script":{}}`}}, refusal: "the [script] query",
+		},
 		{name: "knn", body: `{"knn":{}}`, refusal: "[knn] in a search"},
 		{name: "terminate_after", body: `{"terminate_after":1}`, refusal: "[terminate_after] in a search"},
 	} {
@@ -120,7 +130,8 @@ func TestScanGivesStoredValues(t *testing.T) {
 func TestScanRefusesAFieldThatChangedSinceFields(t *testing.T) {
 	s := open(t, t.TempDir())
 	must(t, s, "PUT", "/a/_doc/1", `{"n":1.5}`)
-	err := s.Scan(t.Context(), search.Request{}, agg.Needs{Fields: []string{"n"}}, map[string]agg.Field{"n": {Type: "long"}}, nil)
+	fields := map[string]agg.Field{"n": {Type: "long"}}
+	err := s.Scan(t.Context(), search.Request{}, agg.Needs{Fields: []string{"n"}}, fields, nil)
 	require.ErrorContains(t, err, "changed during the search")
 }
 
@@ -143,7 +154,9 @@ func TestReadersSeeWholeWrites(t *testing.T) {
 	s := open(t, t.TempDir())
 	const documents = 700
 	write := func(round int) {
-		must(t, s, "POST", "/a/_bulk", bulk(documents, func(int) string { return fmt.Sprintf(`{"n":%d,"k":"round %[1]d"}`, round) }))
+		must(t, s, "POST", "/a/_bulk", bulk(documents, func(int) string {
+			return fmt.Sprintf(`{"n":%d,"k":"round %[1]d"}`, round)
+		}))
 	}
 	write(0)
 	writing, done := context.WithCancel(t.Context())

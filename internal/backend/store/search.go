@@ -11,7 +11,6 @@ import (
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/disk"
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/query"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
@@ -27,8 +26,9 @@ func (s *Store) Search(ctx context.Context, req search.Request) (search.Response
 	}
 	if len(r.aggs) > 0 {
 		types := slices.Compact(slices.Sorted(slices.Values(aggregationTypes(nil, r.aggs))))
-		return search.Response{}, option.Unsupported("this use of the aggregations [%s]", strings.Join(types, ", "))
+		return search.Response{}, apierr.NeedsCluster("this use of the aggregations [%s]", strings.Join(types, ", "))
 	}
+
 	var body []byte
 	err = s.read(func(all catalog, tx *disk.Tx) error {
 		indices, err := all.resolve(req.Index, req.Params)
@@ -39,7 +39,8 @@ func (s *Store) Search(ctx context.Context, req search.Request) (search.Response
 		if err != nil {
 			return err
 		}
-		body = fmt.Appendf(nil, `{"took":%d,"timed_out":false,"_shards":%s,"hits":`, time.Since(start).Milliseconds(), shards(indices))
+		body = fmt.Appendf(nil, `{"took":%d,"timed_out":false,"_shards":%s,"hits":`,
+			time.Since(start).Milliseconds(), shards(indices))
 		body, err = r.appendHits(body, found, tx)
 		return err
 	})
@@ -58,7 +59,9 @@ type selection struct {
 }
 
 // eachSelection passes visit each segment with rows that match all the queries.
-func (ix *index) eachSelection(ctx context.Context, now time.Time, queries []string, visit func(selection) error) error {
+func (ix *index) eachSelection(
+	ctx context.Context, now time.Time, queries []string, visit func(selection) error,
+) error {
 	matcher, err := query.Compile(ix.target(now), queries...)
 	if err != nil {
 		return err
@@ -102,7 +105,8 @@ func (r *request) find(ctx context.Context, indices []*index) (*ranking, error) 
 	now := time.Now()
 	for _, ix := range orEmpty(indices) {
 		if r.from+r.size > ix.window() {
-			return nil, apierr.BadRequest("Result window is too large, from + size must be less than or equal to: [%d] but was [%d]. "+
+			return nil, apierr.BadRequest("Result window is too large, "+
+				"from + size must be less than or equal to: [%d] but was [%d]. "+
 				"This limit can be set by the [index.max_result_window] setting of a new index.", ix.window(), r.from+r.size)
 		}
 		if len(indices) > 0 {
@@ -118,52 +122,6 @@ func (r *request) find(ctx context.Context, indices []*index) (*ranking, error) 
 	return found, nil
 }
 
-func (r *request) appendTotal(dst []byte, total int) []byte {
-	switch {
-	case r.totalAsInt:
-		return fmt.Appendf(dst, `"total":%d,`, min(total, r.trackTotal))
-	case r.trackTotal == trackNone:
-		return dst
-	case total > r.trackTotal:
-		return fmt.Appendf(dst, `"total":{"value":%d,"relation":"gte"},`, r.trackTotal)
-	}
-	return fmt.Appendf(dst, `"total":{"value":%d,"relation":"eq"},`, total)
-}
-
-func (r *request) appendHits(dst []byte, found *ranking, tx *disk.Tx) (_ []byte, err error) {
-	score, maxScore := "null", "null"
-	if r.sort == nil || slices.ContainsFunc(r.sort, func(f sortField) bool { return f.name == "_score" }) {
-		score = "1.0"
-	}
-	if r.sort == nil && len(found.best) > 0 {
-		maxScore = score
-	}
-	dst = fmt.Appendf(r.appendTotal(append(dst, '{'), found.total), `"max_score":%s,"hits":[`, maxScore)
-	for i, h := range found.best[min(r.from, len(found.best)):] {
-		if i > 0 {
-			dst = append(dst, ',')
-		}
-		dst = append(append(appendIdentity(dst, h.index, h.id), `,"_score":`...), score...)
-		if !r.source.hidden {
-			record, err := tx.Documents(h.index).Get(h.seq)
-			if err != nil {
-				return nil, err
-			}
-			dst = r.source.appendMember(dst, record.Source)
-		}
-		if dst = append(h.appendSort(dst), '}'); len(dst) > maxAnswerBytes {
-			return nil, tooManyHits()
-		}
-	}
-	return append(dst, "]}"...), nil
-}
-
-const maxAnswerBytes = 256 << 20
-
-func tooManyHits() error {
-	return option.Unsupported("more than %d MiB of hits in one answer (lower [size])", maxAnswerBytes>>20)
-}
-
 func (s *Store) search(c call) (reply, error) {
 	body, err := c.json()
 	if err != nil {
@@ -174,7 +132,7 @@ func (s *Store) search(c call) (reply, error) {
 }
 
 func (s *Store) count(c call) (reply, error) {
-	body, err := c.options("a count", "query")
+	body, err := c.members("a count", "query")
 	if err != nil {
 		return reply{}, err
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -11,10 +12,10 @@ import (
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -33,7 +34,7 @@ type sortField struct {
 // parseSort reads the criteria of the body and then of the URL. It returns nil for the default order.
 func parseSort(body gjson.Result, param string) ([]sortField, error) {
 	var criteria rawjson.Object
-	for _, item := range option.List(body) {
+	for _, item := range body.Array() {
 		if item.IsObject() {
 			criteria = append(criteria, rawjson.Members(item.Raw)...)
 		} else {
@@ -45,7 +46,7 @@ func parseSort(body gjson.Result, param string) ([]sortField, error) {
 		criteria = append(criteria, rawjson.Member{Name: name, Raw: rawjson.Quote(order)})
 	}
 	if len(criteria) > maxSortFields {
-		return nil, option.Unsupported("sorting by more than %d fields", maxSortFields)
+		return nil, apierr.NeedsCluster("sorting by more than %d fields", maxSortFields)
 	}
 	var fields []sortField
 	for _, m := range criteria {
@@ -62,26 +63,32 @@ func parseSort(body gjson.Result, param string) ([]sortField, error) {
 }
 
 func parseSortField(name string, spec gjson.Result) (sortField, error) {
-	if mapping.IsMetadata(name) || name == "_script" || name == "_geo_distance" || name == "_shard_doc" {
-		return sortField{}, option.Unsupported("sorting by [%s]", name)
+	if mapping.IsMetadata(name) || slices.Contains([]string{"_script", "_geo_distance", "_shard_doc"}, name) {
+		return sortField{}, apierr.NeedsCluster("sorting by [%s]", name)
 	}
 	if !spec.IsObject() {
 		spec = gjson.Parse(rawjson.Wrap("order", spec.Raw))
 	}
-	given, err := option.Object(spec, "the sort on ["+name+"]", "order", "mode", "missing", "unmapped_type")
-	order, mode, missing := strings.ToLower(given.Get("order").String()), given.Get("mode").String(), given.Get("missing").String()
+
+	given := options.Read(name, spec.Raw)
+	order := strings.ToLower(given.Value("order").String())
+	mode := given.Value("mode").String()
+	missing := given.Value("missing").String()
+	unmappedType := given.Value("unmapped_type").String()
+	err := apierr.OfOptions("the sort on ["+name+"]", given)
 	switch {
 	case order != "" && order != "asc" && order != "desc":
-		err = option.Malformed("the order of the sort on [%s] must be asc or desc, not [%s]", name, order)
+		err = apierr.Malformed("the order of the sort on [%s] must be asc or desc, not [%s]", name, order)
 	case mode != "" && mode != "min" && mode != "max":
-		err = option.Unsupported("the sort mode [%s]", mode)
+		err = apierr.NeedsCluster("the sort mode [%s]", mode)
 	case missing != "" && missing != "_first" && missing != "_last":
-		err = option.Unsupported("[missing: %s] in a sort", missing)
+		err = apierr.NeedsCluster("[missing: %s] in a sort", missing)
 	}
+
 	descending := order == "desc" || order == "" && name == "_score"
 	return sortField{
 		name: name, descending: descending, missingFirst: missing == "_first",
-		greatest: mode == "max" || mode == "" && descending, unmappedType: given.Get("unmapped_type").String(),
+		greatest: mode == "max" || mode == "" && descending, unmappedType: unmappedType,
 	}, err
 }
 
@@ -130,7 +137,8 @@ func unsigned(key int64) uint64 { return uint64(key) ^ 1<<63 }
 
 // alike reports whether the keys of two types mean the same.
 func alike(a, b string) bool {
-	return a == b || mapping.KindOf(a) == mapping.KindOf(b) && a != mapping.UnsignedLong && b != mapping.UnsignedLong
+	isSigned := a != mapping.UnsignedLong && b != mapping.UnsignedLong
+	return a == b || isSigned && mapping.KindOf(a) == mapping.KindOf(b)
 }
 
 func (v sortValue) compare(w sortValue) int {
@@ -180,15 +188,18 @@ func (f sortField) in(ix *index) (sorter, error) {
 	case field != nil && field.Type == mapping.Text:
 		return s, textHasNoValues(f.name)
 	case field != nil && field.Type != mapping.Object:
-		s.fieldType, s.path, s.terms = field.Type, field.Path, ix.rows.Terms[field.Path]
+		s.fieldType, s.path = field.Type, field.Path
+		s.terms = ix.rows.Terms[field.Path]
 	case f.unmappedType == "":
-		return s, apierr.New(http.StatusBadRequest, "query_shard_exception", "No mapping found for [%s] in order to sort on", f.name)
+		return s, apierr.New(http.StatusBadRequest, "query_shard_exception",
+			"No mapping found for [%s] in order to sort on", f.name)
 	}
 	return s, nil
 }
 
 func textHasNoValues(name string) error {
-	return apierr.BadRequest("Fielddata is disabled on [%s]: a text field cannot be sorted or aggregated on. Use a keyword field, such as [%[1]s.keyword].", name)
+	return apierr.BadRequest("Fielddata is disabled on [%s]: a text field cannot be sorted or aggregated on. "+
+		"Use a keyword field, such as [%[1]s.keyword].", name)
 }
 
 func (s *sorter) value(row int) sortValue {

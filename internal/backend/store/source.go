@@ -8,7 +8,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
+	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
@@ -24,21 +26,28 @@ func parseSourceFilter(value gjson.Result) (sourceFilter, error) {
 		return sourceFilter{hidden: !value.Bool()}, nil
 	}
 	if !value.IsObject() {
-		return sourceFilter{includes: option.Strings(value)}, nil
+		return sourceFilter{includes: mapping.Literals(value)}, nil
 	}
-	given, err := option.Object(value, "[_source]", "includes", "excludes")
-	return sourceFilter{includes: option.Strings(given.Get("includes")), excludes: option.Strings(given.Get("excludes"))}, err
+
+	given := options.Read("_source", value.Raw)
+	filter := sourceFilter{
+		includes: mapping.Literals(given.Value("includes")),
+		excludes: mapping.Literals(given.Value("excludes")),
+	}
+	return filter, apierr.OfOptions("[_source]", given)
 }
 
 // withParams returns the filter that the URL gives, or else f.
 func (f sourceFilter) withParams(params url.Values) sourceFilter {
-	source, includes, excludes := params.Get("_source"), params.Get("_source_includes"), params.Get("_source_excludes")
-	switch source {
+	includes := params.Get("_source_includes")
+	excludes := params.Get("_source_excludes")
+	switch source := params.Get("_source"); source {
 	case "false":
 		return sourceFilter{hidden: true}
 	case "true":
 	default:
-		if includes = cmp.Or(includes, source); includes == "" && excludes == "" {
+		includes = cmp.Or(includes, source)
+		if includes == "" && excludes == "" {
 			return f
 		}
 	}
@@ -79,7 +88,8 @@ func (f sourceFilter) appendMember(dst []byte, source string) []byte {
 func (f sourceFilter) members(prefix, object string) rawjson.Object {
 	var kept rawjson.Object
 	for _, m := range rawjson.Members(object) {
-		if m.Raw = f.value(prefix+m.Name, m.Value()); m.Raw != "" {
+		m.Raw = f.value(prefix+m.Name, m.Value())
+		if m.Raw != "" {
 			kept = append(kept, m)
 		}
 	}

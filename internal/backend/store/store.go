@@ -119,5 +119,6 @@ func (s *Store) read(use func(catalog, *disk.Tx) error) error {
 }
 
 func unavailable(cause error) error {
-	return apierr.New(http.StatusServiceUnavailable, "node_closed_exception", "the embedded store is not available: %v", cause)
+	return apierr.New(http.StatusServiceUnavailable, "node_closed_exception",
+		"the embedded store is not available: %v", cause)
 }

@@ -62,7 +62,9 @@ func bulk(n int, document func(id int) string) string {
 func play(t *testing.T, path, dir string, reopen bool) {
 	var current atomic.Pointer[store.Store]
 	current.Store(open(t, dir))
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { current.Load().ServeHTTP(w, r) }))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		current.Load().ServeHTTP(w, r)
+	}))
 	defer server.Close()
 	script.Play(t, path, testnode.Endpoint{URL: server.URL}, "things", func() {
 		if reopen {
@@ -111,9 +113,12 @@ func TestOpenRefusesWhatItCannotRead(t *testing.T) {
 		}),
 		"was not written by histoproxy": change(func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte("store")) }),
 		"record is damaged": change(func(tx *bolt.Tx) error {
-			return tx.Bucket([]byte("indices")).Bucket([]byte("a")).Bucket([]byte("documents")).Put(make([]byte, 8), []byte{1, 99})
+			documents := tx.Bucket([]byte("indices")).Bucket([]byte("a")).Bucket([]byte("documents"))
+			return documents.Put(make([]byte, 8), []byte{1, 99})
 		}),
-		"invalid database":    func(path string) error { return os.WriteFile(path, []byte(strings.Repeat("text", 9999)), 0o600) },
+		"invalid database": func(path string) error {
+			return os.WriteFile(path, []byte(strings.Repeat("text", 9999)), 0o600)
+		},
 		"store.db is damaged": func(path string) error { return os.Truncate(path, 4*int64(os.Getpagesize())) },
 	} {
 		t.Run(want, func(t *testing.T) {
@@ -151,8 +156,11 @@ func TestReplacedDocumentsDoNotPileUp(t *testing.T) {
 	s := open(t, t.TempDir())
 	const documents = 3000
 	for round := range 8 {
-		must(t, s, "POST", "/a/_bulk", bulk(documents, func(id int) string { return fmt.Sprintf(`{"k":"%d of %d"}`, id, round) }))
-		assert.EqualValues(t, 1, must(t, s, "GET", fmt.Sprintf(`/a/_count?q=k.keyword:"7+of+%d"`, round), "").Get("count").Int())
+		must(t, s, "POST", "/a/_bulk", bulk(documents, func(id int) string {
+			return fmt.Sprintf(`{"k":"%d of %d"}`, id, round)
+		}))
+		counted := must(t, s, "GET", fmt.Sprintf(`/a/_count?q=k.keyword:"7+of+%d"`, round), "")
+		assert.EqualValues(t, 1, counted.Get("count").Int())
 		listed := must(t, s, "GET", "/_cat/indices?format=json", "")
 		assert.EqualValues(t, documents, listed.Get(`0.docs\.count`).Int())
 		assert.Less(t, listed.Get(`0.docs\.deleted`).Int(), int64(3*documents))
@@ -173,7 +181,8 @@ func TestLimits(t *testing.T) {
 		assert.Equal(t, http.StatusRequestEntityTooLarge, send(t, s, "POST", path, &body).Code)
 		assert.LessOrEqual(t, body.read, limit+1)
 	}
-	must(t, s, "PUT", "/padded", `{"mappings":{"properties":{"a":{"type":"keyword","null_value":"`+strings.Repeat("x", 30_000)+`"}}}}`)
+	must(t, s, "PUT", "/padded",
+		`{"mappings":{"properties":{"a":{"type":"keyword","null_value":"`+strings.Repeat("x", 30_000)+`"}}}}`)
 	var fields strings.Builder
 	for i := range 1000 {
 		fmt.Fprintf(&fields, `"f%d":1,`, i)
@@ -186,7 +195,10 @@ func TestLimits(t *testing.T) {
 		{"/padded/_doc", `{"a":[` + strings.Repeat("null,", 3000) + `null]}`, "or 64 MiB of them"},
 		{"/" + strings.Repeat("x", 256) + "/_bulk", "{\"index\":{}}\n{}\n", "index name is too long"},
 		{"/a/_doc/" + strings.Repeat("x", 513), "{}", "id is too long"},
-		{"/_search", `{"query":{"bool":{"should":[` + strings.Repeat(`{"match_all":{}},`, 1024) + `{"match_all":{}}]}}}`, "more than 1024 clauses"},
+		{
+			"/_search", `{"query":{"bool":{"should":[` + strings.Repeat(`{"match_all":{}},`, 1024) + `{"match_all":{}}]}}}`,
+			"more than 1024 clauses",
+		},
 		{"/_search", `{"query":{"terms":{"a":[` + strings.Repeat("1,", 65536) + `1]}}}`, "at most [65536] terms"},
 		{"/_search?q=" + strings.Repeat("(", 9999), "", "parentheses more than 30 deep"},
 	} {
@@ -221,7 +233,8 @@ func BenchmarkBulk(b *testing.B) {
 	const perRequest = 10_000
 	var lines strings.Builder
 	for i := range perRequest {
-		fmt.Fprintf(&lines, "{\"index\":{}}\n"+`{"price":%d.%02d,"rating":%d.5,"promoted":%t,"quantity":%d,"brand":"brand %d"}`+"\n",
+		fmt.Fprintf(&lines, "{\"index\":{}}\n"+
+			`{"price":%d.%02d,"rating":%d.5,"promoted":%t,"quantity":%d,"brand":"brand %d"}`+"\n",
 			i%500, i%100, i%5, i%4 == 0, i%90, i%40)
 	}
 	for _, rows := range []int{100_000, 1_000_000, 3_000_000} {

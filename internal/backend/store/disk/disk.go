@@ -84,7 +84,8 @@ func checkFormat(db *bolt.DB) error {
 			return fmt.Errorf("%s was not written by histoproxy", FileName)
 		}
 		if found := string(store.Get([]byte(formatKey))); found != format {
-			return fmt.Errorf("%s has format %q, and this release reads format %q; use a newer histoproxy", FileName, found, format)
+			return fmt.Errorf("%s has format %q, and this release reads format %q; use a newer histoproxy",
+			FileName, found, format)
 		}
 		return nil
 	})

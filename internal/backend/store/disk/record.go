@@ -44,7 +44,11 @@ func appendText(data []byte, text string) []byte {
 // decode undoes encode, and reuses the memory of r.Values.
 func (r *Record) decode(data []byte) error {
 	in := reader{data: data, copied: string(data)}
-	r.Version, r.ID, r.Source, r.Values = in.uvarint(), in.text(), in.text(), r.Values[:0]
+	r.Version = in.uvarint()
+	r.ID = in.text()
+	r.Source = in.text()
+	r.Values = r.Values[:0]
+
 	var field string
 	for in.at < len(data) && !in.failed {
 		if name := in.text(); name != "" {

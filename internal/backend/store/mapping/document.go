@@ -9,7 +9,6 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 )
@@ -47,7 +46,8 @@ func unparsable(format string, args ...any) error {
 }
 
 func badValue(f *Field, value gjson.Result, cause error) error {
-	return unparsable("failed to parse field [%s] of type [%s]: %.200v. Preview of field's value: '%.200s'", f.Path, f.Type, cause, Literal(value))
+	return unparsable("failed to parse field [%s] of type [%s]: %.200v. Preview of field's value: '%.200s'",
+		f.Path, f.Type, cause, Literal(value))
 }
 
 // member takes a member of an object. A dotted name stands for objects within objects.
@@ -77,7 +77,8 @@ func (d *document) metadata(name string, value gjson.Result, dotted bool) error 
 	if name != DocCount || dotted {
 		return unparsable("Field [%s] is a metadata field and cannot be added inside a document", name)
 	}
-	if value.Type != gjson.Number || value.Num < 1 || value.Num > math.MaxInt32 || value.Num != math.Trunc(value.Num) {
+	isWhole := value.Type == gjson.Number && value.Num == math.Trunc(value.Num)
+	if !isWhole || value.Num < 1 || value.Num > math.MaxInt32 {
 		return unparsable("Field [%s] must be a positive integer. Value [%.200s] is not allowed.", DocCount, value.Raw)
 	}
 	return d.keep(table.Value{Field: DocCount, Kind: table.Int, Key: int64(value.Num)})
@@ -113,7 +114,8 @@ func (d *document) add(field *Field, value gjson.Result) (err error) {
 		}
 	case !field.enabled || value.Type == gjson.Null:
 	case !value.IsObject():
-		return unparsable("object mapping for [%s] tried to parse field [%[1]s] as object, but found a concrete value", field.Path)
+		return unparsable("object mapping for [%s] tried to parse field [%[1]s] as object, but found a concrete value",
+			field.Path)
 	default:
 		value.ForEach(func(name, value gjson.Result) bool {
 			err = d.member(field, name.Str, value)
@@ -145,8 +147,10 @@ func (d *document) store(field *Field, scalar gjson.Result) error {
 }
 
 func (d *document) keep(value table.Value) error {
-	if d.bytes += value.Size(); len(d.values) == table.MaxValues || d.bytes > maxValueBytes {
-		return option.Unsupported("a document with more than %d values or %d MiB of them", table.MaxValues, maxValueBytes>>20)
+	d.bytes += value.Size()
+	if len(d.values) == table.MaxValues || d.bytes > maxValueBytes {
+		return apierr.NeedsCluster("a document with more than %d values or %d MiB of them",
+			table.MaxValues, maxValueBytes>>20)
 	}
 	d.values = append(d.values, value)
 	return nil
@@ -155,7 +159,8 @@ func (d *document) keep(value table.Value) error {
 // isNull reports whether a scalar stands for no value, as an empty string does in a numeric field.
 func (f *Field) isNull(scalar gjson.Result) bool {
 	if scalar.Raw == `""` {
-		return f.coerce && f.Kind() != table.Term && f.Type != Date && f.Type != Boolean
+		isNumeric := f.Kind() != table.Term && f.Type != Date && f.Type != Boolean
+		return f.coerce && isNumeric
 	}
 	return scalar.Type == gjson.Null
 }

@@ -1,16 +1,16 @@
 package mapping
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"slices"
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -97,25 +97,13 @@ func knownKeys(fieldType string) []string {
 
 // configure reads f.options.
 func (f *Field) configure() error {
-	var errs [7]error
-	// A field that is not indexed is searched by its doc values, which a text lacks.
-	if _, errs[6] = option.Bool(f.options, "index", true); f.Type == Text {
-		errs[6] = f.onlyDefault("index", true)
-	}
-	f.coerce, errs[0] = option.Bool(f.options, "coerce", true)
-	f.ignoreMalformed, errs[1] = option.Bool(f.options, "ignore_malformed", false)
-	f.enabled, errs[2] = option.Bool(f.options, "enabled", true)
-	f.ignoreAbove, errs[3] = option.Count(f.options, "ignore_above", math.MaxInt32)
-	errs[4], errs[5] = f.onlyDefault("doc_values", true), f.onlyDefault("store", false)
-	if err := cmp.Or(errs[:]...); err != nil {
+	if err := f.configureFlags(); err != nil {
 		return err
-	}
-	if dynamic := f.options.Get("dynamic"); dynamic.Exists() && !slices.Contains([]string{"true", "false", "strict"}, dynamic.String()) {
-		return option.Unsupported("[dynamic: %s] in a mapping", dynamic.String())
 	}
 	if err := f.configureType(); err != nil {
 		return err
 	}
+
 	f.null = nil
 	if null := f.options.Get("null_value"); null.Type != gjson.Null {
 		value, err := f.Parse(null)
@@ -127,24 +115,48 @@ func (f *Field) configure() error {
 	return nil
 }
 
+func (f *Field) configureFlags() error {
+	given := options.Of(f.options)
+	f.coerce = given.Bool("coerce", true)
+	f.ignoreMalformed = given.Bool("ignore_malformed", false)
+	f.enabled = given.Bool("enabled", true)
+	f.ignoreAbove = given.Int32("ignore_above", 0, math.MaxInt32)
+	indexed := given.Bool("index", true)
+	hasDocValues := given.Bool("doc_values", true)
+	stored := given.Bool("store", false)
+
+	// The names were checked against the field's type.
+	for _, m := range f.options {
+		given.Allow(m.Name)
+	}
+	if err := apierr.OfOptions("the mapping of ["+f.Path+"]", given); err != nil {
+		return err
+	}
+
+	switch dynamic := f.options.Get("dynamic"); {
+	case !indexed && f.Type == Text:
+		// A field that is not indexed is searched by its doc values, which a text lacks.
+		return apierr.NeedsCluster("[index: false] in the mapping of [%s]", f.Path)
+	case !hasDocValues:
+		return apierr.NeedsCluster("[doc_values: false] in the mapping of [%s]", f.Path)
+	case stored:
+		return apierr.NeedsCluster("[store: true] in the mapping of [%s]", f.Path)
+	case dynamic.Exists() && !slices.Contains([]string{"true", "false", "strict"}, dynamic.String()):
+		return apierr.NeedsCluster("[dynamic: %s] in a mapping", dynamic.String())
+	}
+	return nil
+}
+
 func (f *Field) configureType() (err error) {
 	switch f.Type {
 	case Date:
 		f.Format = f.options.Get("format").String()
 		f.Dates, err = DateFormat(f.Format)
 	case ScaledFloat:
-		if f.Factor = f.options.Get("scaling_factor").Float(); !(f.Factor > 0) || math.IsInf(f.Factor, 0) {
+		f.Factor = f.options.Get("scaling_factor").Float()
+		if !(f.Factor > 0) || math.IsInf(f.Factor, 0) {
 			return invalid("Field [%s] needs a [scaling_factor] that is a positive number", f.Path)
 		}
-	}
-	return err
-}
-
-// onlyDefault refuses to switch an option that the store has no other setting for.
-func (f *Field) onlyDefault(name string, value bool) error {
-	given, err := option.Bool(f.options, name, value)
-	if err == nil && given != value {
-		return option.Unsupported("[%s: %t] in the mapping of [%s]", name, given, f.Path)
 	}
 	return err
 }
@@ -154,7 +166,7 @@ func DateFormat(pattern string) (*javafmt.DateFormat, error) {
 	format, err := javafmt.ParseDateFormat(pattern)
 	switch {
 	case errors.Is(err, javafmt.ErrUnsupported):
-		return nil, option.Unsupported("the date format [%s]", pattern)
+		return nil, apierr.NeedsCluster("the date format [%s]", pattern)
 	case err != nil:
 		return nil, invalid("Invalid format: [%s]: %v", pattern, err)
 	}

@@ -1,5 +1,5 @@
 // Package mapping holds an index's field types, and turns documents into the values that
-// Elasticsearch would store for them.
+// Elasticsearch would store for them. It knows the table's kinds of value, but no query and no disk.
 package mapping
 
 import (
@@ -11,8 +11,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
@@ -47,7 +47,8 @@ func invalid(format string, args ...any) error {
 // IsMetadata reports whether Elasticsearch keeps a field name for itself.
 func IsMetadata(name string) bool {
 	switch name {
-	case "_id", "_index", "_source", "_routing", "_version", "_seq_no", "_primary_term", "_ignored", "_field_names", "_tier", DocCount:
+	case "_id", "_index", "_source", "_routing", "_version", "_seq_no", "_primary_term",
+		"_ignored", "_field_names", "_tier", DocCount:
 		return true
 	}
 	return false
@@ -75,24 +76,26 @@ func (m *Mapping) Names(pattern string) []string {
 
 // Merge returns the mapping with the fields and options of a JSON definition added.
 func (m *Mapping) Merge(definition gjson.Result) (*Mapping, error) {
-	options, err := option.Object(definition, "a mapping", "properties", "dynamic", "date_detection", "_meta")
-	if err != nil {
+	given := options.Read("mappings", definition.Raw)
+	given.Allow("properties", "dynamic", "_meta")
+	given.Bool("date_detection", true)
+	if err := apierr.OfOptions("a mapping", given); err != nil {
 		return nil, err
 	}
-	if _, err := option.Bool(options, "date_detection", true); err != nil {
-		return nil, err
-	}
+
 	merged := m.clone()
-	if err := merged.put(&Field{Type: Object}, options); err != nil {
+	if err := merged.put(&Field{Type: Object}, given.Members()); err != nil {
 		return nil, err
 	}
+
 	for _, field := range merged.fields {
 		if field.Type != alias {
 			continue
 		}
 		path := field.options.Get("path").String()
 		if target := merged.fields[path]; target == nil || target.Type == alias || target.Type == Object {
-			return nil, invalid("Invalid [path] value [%s] for field alias [%s]: an alias must refer to an existing field in the mappings.", path, field.Path)
+			return nil, invalid("Invalid [path] value [%s] for field alias [%s]: "+
+				"an alias must refer to an existing field in the mappings.", path, field.Path)
 		}
 	}
 	return merged, nil
@@ -109,7 +112,8 @@ func join(parent, name string) string {
 
 // define adds or updates the field that is called name within the field at the path parent.
 func (m *Mapping) define(parent, name string, definition gjson.Result) error {
-	path, isMulti := join(parent, name), m.fields[parent].Type != Object
+	path := join(parent, name)
+	isMulti := m.fields[parent].Type != Object
 	first, rest, dotted := strings.Cut(name, ".")
 	switch {
 	case strings.TrimSpace(first) == "":
@@ -117,7 +121,7 @@ func (m *Mapping) define(parent, name string, definition gjson.Result) error {
 	case IsMetadata(path):
 		return invalid("Field [%s] is a metadata field and cannot be defined in a mapping", path)
 	case len(path) > maxPathBytes:
-		return option.Unsupported("a field name of more than %d bytes", maxPathBytes)
+		return apierr.NeedsCluster("a field name of more than %d bytes", maxPathBytes)
 	case dotted && isMulti:
 		return invalid("Field name [%s] which is a multi field of [%s] cannot contain '.'", name, parent)
 	case dotted:
@@ -126,21 +130,24 @@ func (m *Mapping) define(parent, name string, definition gjson.Result) error {
 		}
 		return m.define(join(parent, first), rest, definition)
 	}
+
 	fieldType := cmp.Or(rawjson.Members(definition.Raw).Get("type").String(), Object)
 	known := knownKeys(fieldType)
 	switch {
 	case known == nil:
-		return option.Unsupported("the type [%s] of field [%s]", fieldType, path)
+		return apierr.NeedsCluster("the type [%s] of field [%s]", fieldType, path)
 	case isMulti && (fieldType == Object || fieldType == alias):
 		return invalid("Type [%s] cannot be used in multi field [%s]", fieldType, path)
 	case strings.Count(path, ".") >= maxDepth:
 		return apierr.BadRequest("Limit of mapping depth [%d] has been exceeded due to field [%s]", maxDepth, path)
 	}
-	options, err := option.Object(definition, "the mapping of ["+path+"]", known...)
-	if err != nil {
+
+	given := options.Read(path, definition.Raw)
+	given.Allow(known...)
+	if err := apierr.OfOptions("the mapping of ["+path+"]", given); err != nil {
 		return err
 	}
-	return m.put(&Field{Path: path, Type: fieldType, parent: parent, isMulti: isMulti}, options)
+	return m.put(&Field{Path: path, Type: fieldType, parent: parent, isMulti: isMulti}, given.Members())
 }
 
 // put stores a field, and then those within its definition.
@@ -157,12 +164,14 @@ func (m *Mapping) put(field *Field, definition rawjson.Object) error {
 	if err := field.configure(); err != nil {
 		return err
 	}
+
 	m.fields[field.Path] = field
 	if old == nil && field.isMulti {
 		parent := *m.fields[field.parent]
 		parent.multiFields = append(slices.Clip(parent.multiFields), field.Path)
 		m.fields[field.parent] = &parent
 	}
+
 	within := definition.Get(field.childrenKey())
 	if within.Exists() && !within.IsObject() {
 		return invalid("[%s] of [%s] must be an object", field.childrenKey(), field.Path)
@@ -191,7 +200,8 @@ func (f *Field) succeed(old *Field) error {
 	}
 	for _, name := range []string{"format", "scaling_factor", "null_value", "enabled"} {
 		if from, to := old.options.Get(name).String(), f.options.Get(name).String(); from != to {
-			return apierr.BadRequest("Mapper for [%s] conflicts with existing mapper: Cannot update parameter [%s] from [%s] to [%s]", f.Path, name, from, to)
+			return apierr.BadRequest("Mapper for [%s] conflicts with existing mapper: "+
+				"Cannot update parameter [%s] from [%s] to [%s]", f.Path, name, from, to)
 		}
 	}
 	return nil

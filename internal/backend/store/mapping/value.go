@@ -25,9 +25,19 @@ func Literal(scalar gjson.Result) string {
 	return scalar.Raw
 }
 
+// Literals returns the Literal of each item of an array, or else of the one value, if there is one.
+func Literals(list gjson.Result) []string {
+	var texts []string
+	for _, item := range list.Array() {
+		texts = append(texts, Literal(item))
+	}
+	return texts
+}
+
 // Parse returns what the field stores for a JSON scalar.
 func (f *Field) Parse(scalar gjson.Result) (table.Value, error) {
-	value, text := table.Value{Field: f.Path, Kind: f.Kind()}, Literal(scalar)
+	value := table.Value{Field: f.Path, Kind: f.Kind()}
+	text := Literal(scalar)
 	var err error
 	switch {
 	case scalar.Type == gjson.JSON:

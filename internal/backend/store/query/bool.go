@@ -6,8 +6,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 )
 
 // clauses is a bool query.
@@ -18,21 +18,25 @@ type clauses struct {
 }
 
 func (c *compiler) boolean(body gjson.Result) (Matcher, error) {
-	given, err := options("bool", body, "must", "filter", "must_not", "should", "minimum_should_match", "adjust_pure_negative")
-	if err != nil {
+	given := readOptions("bool", body)
+	given.Allow("must", "filter", "must_not", "should")
+	minimum := given.Value("minimum_should_match")
+	adjusts := given.Bool("adjust_pure_negative", true)
+	if err := checkOptions("bool", given); err != nil {
 		return nil, err
 	}
-	if adjust, err := option.Bool(given, "adjust_pure_negative", true); err != nil || !adjust {
-		return nil, option.Unsupported("[adjust_pure_negative] other than true")
+	if !adjusts {
+		return nil, apierr.NeedsCluster("[adjust_pure_negative] other than true")
 	}
+
 	var b clauses
 	lists := map[string]*[]Matcher{"must": &b.must, "filter": &b.must, "must_not": &b.mustNot, "should": &b.should}
-	for _, member := range given {
+	for _, member := range given.Members() {
 		list := lists[member.Name]
 		if list == nil {
 			continue
 		}
-		for _, clause := range option.List(member.Value()) {
+		for _, clause := range member.Value().Array() {
 			matcher, err := c.compile(clause)
 			if err != nil {
 				return nil, err
@@ -40,9 +44,11 @@ func (c *compiler) boolean(body gjson.Result) (Matcher, error) {
 			*list = append(*list, matcher)
 		}
 	}
+
 	// Elasticsearch drops the minimum of a query that only excludes.
+	var err error
 	if len(b.must)+len(b.should) > 0 {
-		b.minimum, err = minimumShouldMatch(given.Get("minimum_should_match"), len(b.should))
+		b.minimum, err = minimumShouldMatch(minimum, len(b.should))
 	}
 	return b.matcher(), err
 }
@@ -56,7 +62,7 @@ func minimumShouldMatch(spec gjson.Result, n int) (int, error) {
 	digits, isPercent := strings.CutSuffix(strings.TrimSpace(spec.String()), "%")
 	parsed, err := strconv.ParseInt(digits, 10, 16)
 	if err != nil {
-		return 0, option.Unsupported("[minimum_should_match: %s]", spec.String())
+		return 0, apierr.NeedsCluster("[minimum_should_match: %s]", spec.String())
 	}
 	minimum := int(parsed)
 	if isPercent {

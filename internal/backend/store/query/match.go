@@ -8,19 +8,53 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 )
 
 func (c *compiler) match(body gjson.Result) (Matcher, error) {
-	name, value, given, err := fieldValue("match", body, "query", "operator")
+	var operator string
+	q, err := readFieldQuery("match", body, "query", func(given *options.Reader) {
+		operator = given.Value("operator").String()
+	})
 	if err != nil {
 		return nil, err
 	}
-	all, err := isAnd(given.Get("operator").String())
+	all, err := isAnd(operator)
 	if err != nil {
 		return nil, err
 	}
-	return c.matches(name, value, all)
+	return c.matches(q.name, q.value, all)
+}
+
+func (c *compiler) matchPhrase(body gjson.Result) (Matcher, error) {
+	var slop int64
+	q, err := readFieldQuery("match_phrase", body, "query", func(given *options.Reader) {
+		slop = given.Int("slop", 0, 0)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if slop > 0 {
+		return nil, apierr.NeedsCluster("a [slop] above 0 in the [match_phrase] query")
+	}
+	return c.phrase(q.name, q.value)
+}
+
+// phrase finds a value's words in a row within one text, and the value itself in another field.
+func (c *compiler) phrase(name string, value gjson.Result) (Matcher, error) {
+	field := c.Mapping.Field(name)
+	if field == nil || field.Type != mapping.Text {
+		return c.equals(name, value)
+	}
+
+	// No word holds a line break.
+	spell := func(text string) string { return "\n" + strings.Join(words(text), "\n") + "\n" }
+	wanted := spell(termText(value))
+	if wanted == spell("") {
+		return constant(false), nil
+	}
+	return c.anyString(field, func(text string) bool { return strings.Contains(spell(text), wanted) }), nil
 }
 
 func isAnd(operator string) (bool, error) {
@@ -30,7 +64,7 @@ func isAnd(operator string) (bool, error) {
 	case "or", "":
 		return false, nil
 	}
-	return false, option.Malformed("the operator must be AND or OR, not [%s]", operator)
+	return false, apierr.Malformed("the operator must be AND or OR, not [%s]", operator)
 }
 
 // matches finds any or all of a value's words in a text field, and the value itself in another.

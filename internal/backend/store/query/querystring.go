@@ -8,7 +8,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
+	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 )
 
 const (
@@ -16,24 +16,28 @@ const (
 	spaces        = " \t\r\n"
 )
 
-// queryString compiles the part of Lucene's syntax that needs neither scores nor positions.
+// queryString compiles the part of Lucene's syntax that needs no scores and no patterns but prefixes.
 func (c *compiler) queryString(body gjson.Result) (Matcher, error) {
+	given := readOptions("query_string", body)
 	// analyze_wildcard, which Grafana and Kibana always send, leaves a one-word prefix as it is.
-	given, err := options("query_string", body, "query", "default_field", "default_operator", "analyze_wildcard")
+	given.Allow("analyze_wildcard")
+	given.Require("query")
+	text := given.Value("query").String()
+	field := given.Value("default_field").String()
+	operator := given.Value("default_operator").String()
+	if err := checkOptions("query_string", given); err != nil {
+		return nil, err
+	}
+	allByDefault, err := isAnd(operator)
 	if err != nil {
 		return nil, err
 	}
-	if !given.Has("query") {
-		return nil, option.Malformed("[query_string] must be provided with a [query]")
-	}
-	p := stringParser{compiler: c, text: given.Get("query").String()}
-	if p.allByDefault, err = isAnd(given.Get("default_operator").String()); err != nil {
-		return nil, err
-	}
-	if p.rest = strings.TrimLeft(p.text, spaces); p.rest == "" {
+
+	p := stringParser{compiler: c, text: text, rest: strings.TrimLeft(text, spaces), allByDefault: allByDefault}
+	if p.rest == "" {
 		return constant(false), nil
 	}
-	matcher, err := p.group(given.Get("default_field").String(), 0)
+	matcher, err := p.group(field, 0)
 	if err == nil && p.rest != "" {
 		err = p.expected("no closing parenthesis")
 	}
@@ -47,7 +51,8 @@ type stringParser struct {
 }
 
 func (p *stringParser) expected(what string) error {
-	return option.Malformed("Failed to parse query [%.200s]: expected %s at offset %d", p.text, what, len(p.text)-len(p.rest))
+	return apierr.Malformed("Failed to parse query [%.200s]: expected %s at offset %d",
+		p.text, what, len(p.text)-len(p.rest))
 }
 
 // take consumes the first of the symbols that comes next, and the space after it. A symbol in
@@ -56,7 +61,8 @@ func (p *stringParser) take(symbols ...string) bool {
 	for _, symbol := range symbols {
 		rest, found := strings.CutPrefix(p.rest, symbol)
 		isWord := strings.ToLower(symbol) != symbol
-		if found && (!isWord || rest == "" || startsWithAny(rest, spaces+`("`)) {
+		endsWord := rest == "" || startsWithAny(rest, spaces+`("`)
+		if found && (!isWord || endsWord) {
 			p.rest = strings.TrimLeft(rest, spaces)
 			return true
 		}
@@ -68,7 +74,7 @@ func (p *stringParser) take(symbols ...string) bool {
 // precedence: AND makes both of its neighbours required, and OR makes them optional.
 func (p *stringParser) group(field string, depth int) (Matcher, error) {
 	if depth > maxGroupDepth {
-		return nil, option.Unsupported("parentheses more than %d deep in a query string", maxGroupDepth)
+		return nil, apierr.NeedsCluster("parentheses more than %d deep in a query string", maxGroupDepth)
 	}
 	var b clauses
 	var previous *[]Matcher
@@ -103,7 +109,8 @@ func startsWithAny(text, characters string) bool {
 
 func moveLast(from, to *[]Matcher) {
 	last := len(*from) - 1
-	*from, *to = (*from)[:last], append(*to, (*from)[last])
+	*to = append(*to, (*from)[last])
+	*from = (*from)[:last]
 }
 
 func (p *stringParser) clause(field string, depth int) (Matcher, error) {
@@ -147,7 +154,8 @@ func (p *stringParser) word(ends string) word {
 		if p.rest[0] == '\\' && len(p.rest) > 1 {
 			p.rest = p.rest[1:]
 		}
-		text, p.rest = append(text, p.rest[0]), p.rest[1:]
+		text = append(text, p.rest[0])
+		p.rest = p.rest[1:]
 	}
 	rest := strings.TrimLeft(p.rest, "*")
 	w := word{text: string(text), stars: len(p.rest) - len(rest)}
@@ -157,17 +165,23 @@ func (p *stringParser) word(ends string) word {
 
 // operand reads a word, or a text in quotes.
 func (p *stringParser) operand(ends string) (w word, quoted bool, err error) {
-	if p.rest, quoted = strings.CutPrefix(p.rest, `"`); !quoted {
-		if w = p.word(ends); w == (word{}) && !strings.HasPrefix(p.rest, "/") {
-			return w, false, p.expected("a value")
-		}
-	} else if w = p.word(`"`); p.rest == "" {
+	p.rest, quoted = strings.CutPrefix(p.rest, `"`)
+	if quoted {
+		ends = `"`
+	}
+	w = p.word(ends)
+
+	switch {
+	case quoted && p.rest == "":
 		return w, true, p.expected("a closing quote")
-	} else {
+	case quoted:
 		p.rest = p.rest[1:]
+	case w == word{} && !strings.HasPrefix(p.rest, "/"):
+		return w, false, p.expected("a value")
 	}
 	if p.rest != "" && !startsWithAny(p.rest, spaces+")]}") {
-		return w, quoted, option.Unsupported("wildcards within words, regular expressions, fuzziness, boosts or unescaped [%.1s] in the query string [%.200s]", p.rest, p.text)
+		return w, quoted, apierr.NeedsCluster("wildcards within words, regular expressions, fuzziness, boosts or "+
+			"unescaped [%.1s] in the query string [%.200s]", p.rest, p.text)
 	}
 	p.take("")
 	return w, quoted, nil
@@ -179,7 +193,7 @@ func (w word) json() gjson.Result { return gjson.Result{Type: gjson.String, Str:
 func (p *stringParser) value(field string) (Matcher, error) {
 	anyField := field == "" || field == "*"
 	if !anyField && strings.Contains(field, "*") {
-		return nil, option.Unsupported("a wildcard in the field name [%s] of a query string", field)
+		return nil, apierr.NeedsCluster("a wildcard in the field name [%s] of a query string", field)
 	}
 	if !anyField && startsWithAny(p.rest, "[{<>") {
 		return p.rangeOf(field)
@@ -195,17 +209,20 @@ func (p *stringParser) value(field string) (Matcher, error) {
 	case anyField && w == word{stars: 1}:
 		return constant(true), nil
 	case anyField:
-		return nil, option.Unsupported("a search of all fields for [%.200s] (write field:value)", w.text)
+		return nil, apierr.NeedsCluster("a search of all fields for [%.200s] (write field:value)", w.text)
 	case field == "_exists_":
 		return p.exists(w.text + strings.Repeat("*", w.stars))
 	case w == word{stars: 1}:
 		return p.exists(field)
-	case isText && w.stars > 0 && !slices.Equal(words(w.text), []string{strings.ToLower(w.text)}), isText && quoted && len(words(w.text)) > 1:
-		return nil, option.Unsupported("the phrase [%.200s] on the text field [%s] (try %[2]s.keyword)", w.text, field)
+	case isText && w.stars > 0 && !slices.Equal(words(w.text), []string{strings.ToLower(w.text)}):
+		return nil, apierr.NeedsCluster("the prefix [%.200s], which is not one word, on the text field [%s]", w.text, field)
 	case isText && w.stars > 0:
 		return p.startsWith(field, strings.ToLower(w.text), false)
 	case w.stars > 0:
 		return p.startsWith(field, w.text, false)
+	}
+	if quoted {
+		return p.phrase(field, w.json())
 	}
 	return p.matches(field, w.json(), p.allByDefault)
 }
@@ -244,7 +261,8 @@ func (p *stringParser) brackets(field string) (in interval, err error) {
 	if in.upper.value, err = p.limit(field, ends); err != nil {
 		return in, err
 	}
-	if in.upper.exclusive = p.take("}"); !in.upper.exclusive && !p.take("]") {
+	in.upper.exclusive = p.take("}")
+	if !in.upper.exclusive && !p.take("]") {
 		return in, p.expected("] or }")
 	}
 	return in, nil

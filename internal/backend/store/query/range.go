@@ -6,12 +6,13 @@ import (
 	"math/big"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -22,6 +23,9 @@ type bound struct {
 }
 
 func (b bound) isOpen() bool { return b.value.Type == gjson.Null }
+
+// admits reports whether the bound lets in a value that lies inside it (1), on it (0) or outside (-1).
+func (b bound) admits(side int) bool { return b.isOpen() || side > 0 || side == 0 && !b.exclusive }
 
 // interval is a range as a client gives it.
 type interval struct {
@@ -38,35 +42,37 @@ func (c *compiler) rangeQuery(body gjson.Result) (Matcher, error) {
 	if err != nil {
 		return nil, err
 	}
-	given, err := options("range", value, "gt", "gte", "lt", "lte", "from", "to", "include_lower", "include_upper", "format", "time_zone")
-	if err != nil {
+	given := readOptions("range", value)
+	in := readInterval(given)
+	if err := checkOptions("range", given); err != nil {
 		return nil, err
 	}
-	in := interval{format: given.Get("format").String(), zone: given.Get("time_zone").String()}
-	// Of two options that concern the same end, the later wins.
-	for _, m := range given {
+	return c.between(name, in)
+}
+
+// readInterval reads a range's options. Of two that concern the same end, the later wins.
+func readInterval(given *options.Reader) interval {
+	in := interval{format: given.Value("format").String(), zone: given.Value("time_zone").String()}
+	for _, m := range given.Members() {
 		end := &in.upper
 		switch m.Name {
 		case "gt", "gte", "from", "include_lower":
 			end = &in.lower
 		}
+
 		switch m.Name {
 		case "gt", "gte", "lt", "lte":
-			*end = bound{m.Value(), m.Name == "gt" || m.Name == "lt"}
+			*end = bound{given.Value(m.Name), m.Name == "gt" || m.Name == "lt"}
 		case "from", "to":
-			end.value = m.Value()
+			end.value = given.Value(m.Name)
 		case "include_lower", "include_upper":
-			inclusive, err := option.Bool(given, m.Name, true)
-			if err != nil {
-				return nil, err
-			}
-			end.exclusive = !inclusive
+			end.exclusive = !given.Bool(m.Name, true)
 		}
 		if end.value.Type == gjson.JSON {
-			return nil, option.Malformed("[range] query needs a single value for [%s]", m.Name)
+			given.Failf("[%s] must be a single value", m.Name)
 		}
 	}
-	return c.between(name, in)
+	return in
 }
 
 func (c *compiler) between(name string, in interval) (Matcher, error) {
@@ -80,8 +86,7 @@ func (c *compiler) between(name string, in interval) (Matcher, error) {
 		}
 		lower, upper := termText(in.lower.value), termText(in.upper.value)
 		return c.anyTerm(field, func(term string) bool {
-			return (in.lower.isOpen() || term > lower || term == lower && !in.lower.exclusive) &&
-				(in.upper.isOpen() || term < upper || term == upper && !in.upper.exclusive)
+			return in.lower.admits(strings.Compare(term, lower)) && in.upper.admits(strings.Compare(upper, term))
 		}), nil
 	})
 }
@@ -122,11 +127,11 @@ func (c *compiler) spanOfValue(field *mapping.Field, value gjson.Result) (span, 
 func (c *compiler) spanOf(field *mapping.Field, in interval) (span, error) {
 	edge := func(b bound, isUpper bool) (*big.Int, error) { return numberEdge(field, b, isUpper) }
 	if field.Type == mapping.Date {
-		dates, err := c.dateReader(field, in)
+		dates, err := c.dateParser(field, in)
 		if err != nil {
 			return span{}, err
 		}
-		edge = dates.edge
+		edge = func(b bound, isUpper bool) (*big.Int, error) { return dateEdge(dates, b, isUpper) }
 	}
 	ends := [2]*big.Int{big.NewInt(math.MinInt64), big.NewInt(math.MaxInt64)}
 	for i, b := range [2]bound{in.lower, in.upper} {
@@ -137,7 +142,7 @@ func (c *compiler) spanOf(field *mapping.Field, in interval) (span, error) {
 		if err != nil {
 			return span{}, badValue(field, b.value, err)
 		}
-		if i == 0 && key.Cmp(ends[0]) > 0 || i == 1 && key.Cmp(ends[1]) < 0 {
+		if inward := [2]int{1, -1}[i]; key.Cmp(ends[i]) == inward {
 			ends[i] = key
 		}
 	}

@@ -9,33 +9,32 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store/mapping"
-	"github.com/histoproxy/histoproxy/internal/backend/store/option"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 )
 
 func (c *compiler) term(body gjson.Result) (Matcher, error) {
-	name, value, fold, err := termValue("term", body)
+	q, fold, err := readTermQuery("term", body)
 	if err != nil {
 		return nil, err
 	}
-	if field := c.Mapping.Field(name); fold && field != nil && field.Kind() == table.Term {
-		wanted := lowerASCII(termText(value))
+	if field := c.Mapping.Field(q.name); fold && field != nil && field.Kind() == table.Term {
+		wanted := lowerASCII(termText(q.value))
 		return c.anyTerm(field, func(term string) bool { return lowerASCII(term) == wanted }), nil
 	}
-	return c.equals(name, value)
+	return c.equals(q.name, q.value)
 }
 
-// termValue reads the body of a term or prefix query.
-func termValue(query string, body gjson.Result) (name string, value gjson.Result, fold bool, err error) {
-	name, value, given, err := fieldValue(query, body, "value", "case_insensitive")
-	if err == nil {
-		fold, err = option.Bool(given, "case_insensitive", false)
-	}
-	return name, value, fold, err
+// readTermQuery reads the body of a term or prefix query.
+func readTermQuery(query string, body gjson.Result) (q fieldQuery, fold bool, err error) {
+	q, err = readFieldQuery(query, body, "value", func(given *options.Reader) {
+		fold = given.Bool("case_insensitive", false)
+	})
+	return q, fold, err
 }
 
 // lowerASCII folds the letters that case_insensitive concerns.
@@ -58,11 +57,11 @@ func (c *compiler) terms(body gjson.Result) (Matcher, error) {
 	case err != nil:
 		return nil, err
 	case list.IsObject():
-		return nil, option.Unsupported("a [terms] lookup")
+		return nil, apierr.NeedsCluster("a [terms] lookup")
 	case list.Get("#").Int() > maxTerms:
 		return nil, apierr.BadRequest("a [terms] query can have at most [%d] terms", maxTerms)
 	case !list.IsArray() || slices.ContainsFunc(list.Array(), func(v gjson.Result) bool { return !isScalar(v) }):
-		return nil, option.Malformed("[terms] query on [%s] needs an array of values", name)
+		return nil, apierr.Malformed("[terms] query on [%s] needs an array of values", name)
 	}
 	return c.equals(name, list.Array()...)
 }
@@ -77,7 +76,8 @@ func (c *compiler) equals(name string, values ...gjson.Result) (Matcher, error) 
 	case "_id":
 		return ids(texts), nil
 	case "_index":
-		return constant(slices.ContainsFunc(texts, func(pattern string) bool { return wildcard.Match(pattern, c.Index) })), nil
+		fitsIndex := func(pattern string) bool { return wildcard.Match(pattern, c.Index) }
+		return constant(slices.ContainsFunc(texts, fitsIndex)), nil
 	}
 	return c.onField(name, func(field *mapping.Field) (Matcher, error) {
 		if field.Kind() == table.Term {
@@ -125,11 +125,11 @@ func ids(wanted []string) Matcher {
 }
 
 func (c *compiler) prefix(body gjson.Result) (Matcher, error) {
-	name, value, fold, err := termValue("prefix", body)
+	q, fold, err := readTermQuery("prefix", body)
 	if err != nil {
 		return nil, err
 	}
-	return c.startsWith(name, mapping.Literal(value), fold)
+	return c.startsWith(q.name, mapping.Literal(q.value), fold)
 }
 
 func (c *compiler) startsWith(name, prefix string, fold bool) (Matcher, error) {
@@ -150,11 +150,11 @@ func (c *compiler) startsWith(name, prefix string, fold bool) (Matcher, error) {
 func (c *compiler) exists(pattern string) (Matcher, error) {
 	switch {
 	case pattern == "":
-		return nil, option.Malformed("[exists] must be provided with a [field]")
+		return nil, apierr.Malformed("[exists] must be provided with a [field]")
 	case pattern == "_id" || pattern == "_index":
 		return constant(true), nil
 	case mapping.IsMetadata(pattern):
-		return nil, option.Unsupported("[exists] on the field [%s]", pattern)
+		return nil, apierr.NeedsCluster("[exists] on the field [%s]", pattern)
 	}
 	if field := c.Mapping.Field(pattern); field != nil && field.Type == mapping.Object {
 		pattern += ".*"
@@ -193,13 +193,18 @@ func markRows[T any](mask []bool, values []T, starts []uint32, test func(T) bool
 
 // anyTerm matches the rows with a keyword, or a word of a text, that passes a test.
 func (c *compiler) anyTerm(field *mapping.Field, test func(string) bool) Matcher {
-	dictionary := c.Rows.Terms[field.Path]
-	passes := test
-	if field.Type == mapping.Text {
-		passes = func(text string) bool { return slices.ContainsFunc(words(text), test) }
+	if field.Type != mapping.Text {
+		return c.anyString(field, test)
 	}
+	return c.anyString(field, func(text string) bool { return slices.ContainsFunc(words(text), test) })
+}
+
+// anyString matches the rows with a keyword, or a whole text, that passes a test.
+func (c *compiler) anyString(field *mapping.Field, passes func(string) bool) Matcher {
+	dictionary := c.Rows.Terms[field.Path]
 	// Each term is tested when it is first met, so that a search can be cancelled between segments.
-	tested, passed := make([]uint64, len(dictionary)/64+1), make([]uint64, len(dictionary)/64+1)
+	tested := make([]uint64, len(dictionary)/64+1)
+	passed := make([]uint64, len(tested))
 	return anyKey(field, func(position int64) bool {
 		at, bit := position/64, uint64(1)<<(position%64)
 		if tested[at]&bit == 0 && passes(dictionary[position]) {

@@ -53,10 +53,14 @@ func Play(t *testing.T, path string, endpoint testnode.Endpoint, index string, a
 		parts := append(strings.SplitN(request, " ", 3), "")
 		reply, err := endpoint.Call(t.Context(), parts[0], parts[1], parts[2])
 		require.NoError(t, err)
-		if status, want, _ := strings.Cut(line, " "); status != strconv.Itoa(reply.Status) || !holds(reply.Body, want) {
-			assert.Failf(t, "wrong answer", "%s:%d: %s\nwant %s\ngot  %d %s", path, i, request, line, reply.Status, reply.Body)
+		status, want, _ := strings.Cut(line, " ")
+		if status != strconv.Itoa(reply.Status) || !holds(reply.Body, want) {
+			assert.Failf(t, "wrong answer", "%s:%d: %s\nwant %s\ngot  %d %s",
+				path, i, request, line, reply.Status, reply.Body)
 		}
-		if request = ""; parts[0] != http.MethodGet && parts[0] != http.MethodHead {
+
+		request = ""
+		if parts[0] != http.MethodGet && parts[0] != http.MethodHead {
 			afterWrite()
 		}
 	}

@@ -72,7 +72,9 @@ func Span(c *agg.Column, row int) (start, end int) {
 // arrays, since the copy only appends to them, past the lengths that s has.
 func (s *Segment) fork(epoch int) *Segment {
 	fork := new(*s)
-	fork.columns, fork.dead, fork.epoch = maps.Clone(s.columns), slices.Clone(s.dead), epoch
+	fork.columns = maps.Clone(s.columns)
+	fork.dead = slices.Clone(s.dead)
+	fork.epoch = epoch
 	for field, column := range fork.columns {
 		fork.columns[field] = new(*column)
 	}

@@ -80,7 +80,8 @@ func (t *Table) Put(row Row) {
 	}
 	t.places[t.digest(row.ID)] = place{int32(last), int32(segment.Rows())}
 	segment.ids = append(segment.ids, row.ID...)
-	segment.idEnds, segment.Seqs = append(segment.idEnds, uint32(len(segment.ids))), append(segment.Seqs, row.Seq)
+	segment.idEnds = append(segment.idEnds, uint32(len(segment.ids)))
+	segment.Seqs = append(segment.Seqs, row.Seq)
 	if segment.Rows() == SegmentRows {
 		segment.pad()
 	}
@@ -158,8 +159,10 @@ func (t *Table) position(field, term string) int64 {
 	}
 	position, known := d.positions[term]
 	if !known {
-		position, term = int64(len(d.terms)), strings.Clone(term)
-		d.terms, d.positions[term] = append(d.terms, term), position
+		position = int64(len(d.terms))
+		term = strings.Clone(term)
+		d.terms = append(d.terms, term)
+		d.positions[term] = position
 	}
 	return position
 }
