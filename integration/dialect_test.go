@@ -32,7 +32,10 @@ func TestDialectsActAsTheCaller(t *testing.T) {
 	})
 	anonymous := startProxy(t, proxy.Options{Backends: []string{backend.URL}})
 	for _, c := range []struct{ path, body, count string }{
-		{"/" + index + "/:search", `{"_aggs":{"a":{"_histogram":{"_field":"price","_interval":10}}}}`, `\#aggregations.a.0\.0._doc_count`},
+		{
+			"/" + index + "/:search", `{"_aggs":{"a":{"_histogram":{"_field":"price","_interval":10}}}}`,
+			`\#aggregations.a.0\.0._doc_count`,
+		},
 		{"/rest/v2/query", `{"sql":"select histogram(price) from ` + "`" + index + "`" + `"}`, "values.0.0"},
 	} {
 		refused := call(t, anonymous, http.MethodPost, c.path, c.body)

@@ -12,7 +12,9 @@ import (
 )
 
 // RewrittenFields implements Searcher.Fields, given the draft search and what the rules made of it.
-func RewrittenFields(ctx context.Context, backend search.Backend, draft, rewritten search.Request, names []string) (map[string]agg.Field, error) {
+func RewrittenFields(
+	ctx context.Context, backend search.Backend, draft, rewritten search.Request, names []string,
+) (map[string]agg.Field, error) {
 	renames := map[string]string{}
 	findRenames(gjson.GetBytes(draft.Body, "aggs"), gjson.GetBytes(rewritten.Body, "aggs"), renames)
 	actual := slices.Clone(names)
@@ -38,7 +40,8 @@ func findRenames(before, after gjson.Result, renames map[string]string) {
 	rewritten := rawjson.Members(after.Raw)
 	for _, member := range rawjson.Members(before.Raw) {
 		was, is := member.Value(), rewritten.Get(member.Name)
-		if member.Name == "field" && was.Type == gjson.String && is.Type == gjson.String && was.Str != is.Str {
+		namesField := member.Name == "field" && was.Type == gjson.String && is.Type == gjson.String
+		if namesField && was.Str != is.Str {
 			renames[was.Str] = is.Str
 		}
 		findRenames(was, is, renames)

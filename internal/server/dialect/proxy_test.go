@@ -39,14 +39,21 @@ func TestRulesApply(t *testing.T) {
 		Fields: map[string]string{"qty": "long"}, Docs: []string{`{"qty":1}`, `{"qty":3}`, `{"qty":30}`},
 	}))
 	const (
-		rename = "- {name: moved, match: {index: root.old, field: amount}, rename: {index: {root.old: new}, field: {amount: qty}}}\n"
+		rename = "- {name: moved, match: {index: root.old, field: amount}, " +
+			"rename: {index: {root.old: new}, field: {amount: qty}}}\n"
 		search = `{"_limit":0,"_aggs":{"a":{"_histogram":{"_field":"amount","_interval":20}}}}`
 		query  = `{"sql":"select histogram(amount, 'min'='0', 'max'='30', 'count'='3') from root.old"}`
 	)
 	for _, c := range []struct{ action, xapiand, iotdb string }{
-		{"defaults: {min_doc_count: 1, order: {_count: asc}}", `"a":{"0":{"_doc_count":2},"20":{"_doc_count":1}}`, `"values":[[2,0,1]]`},
+		{
+			"defaults: {min_doc_count: 1, order: {_count: asc}}",
+			`"a":{"0":{"_doc_count":2},"20":{"_doc_count":1}}`, `"values":[[2,0,1]]`,
+		},
 		{"set: {keyed: true}", `"a":{"0":{"_doc_count":2},"20":{"_doc_count":1}}`, `"values":[[2,0,1]]`},
-		{"set: {interval: null, bins: {log: {base: 10}}}", `"a":{"1":{"_doc_count":2},"10":{"_doc_count":1}}`, `"values":[[2,1]]`},
+		{
+			"set: {interval: null, bins: {log: {base: 10}}}",
+			`"a":{"1":{"_doc_count":2},"10":{"_doc_count":1}}`, `"values":[[2,1]]`,
+		},
 		{"translate: es2", `"#matches_estimated":3`, `"values":[[2,0,1]]`},
 		{"reject: closed", `{"#status":400,"#message":["closed`, `{"code":701,"message":"closed`},
 	} {

@@ -46,7 +46,8 @@ func (st statement) columns() (columns []*column, ignored []string, err error) {
 		}
 		ignored = append(ignored, unknown...)
 		if c.alias != "" && len(st.from) > 1 {
-			return nil, nil, semanticError(st.sql, c.series[0].offset, "the alias '%s' would name more than one column", c.alias)
+			return nil, nil, semanticError(st.sql, c.series[0].offset,
+				"the alias '%s' would name more than one column", c.alias)
 		}
 		for _, prefix := range st.from {
 			col := &column{call: c, series: c.series.under(prefix), bins: b, id: "histogram_" + strconv.Itoa(len(columns)+1)}
@@ -74,7 +75,9 @@ func (st statement) checkDevice(col *column, prefix path) error {
 
 // count fills in the columns of the request's index, by one search. The response is empty if
 // none of their series exists.
-func (st statement) count(ctx context.Context, s dialect.Searcher, req search.Request, columns []*column) (search.Response, error) {
+func (st statement) count(
+	ctx context.Context, s dialect.Searcher, req search.Request, columns []*column,
+) (search.Response, error) {
 	columns = slices.DeleteFunc(slices.Clone(columns), func(c *column) bool { return c.series.index() != req.Index })
 	var names []string
 	for _, c := range columns {
@@ -115,7 +118,8 @@ func (st statement) count(ctx context.Context, s dialect.Searcher, req search.Re
 func (st statement) checkTypes(columns []*column, fields dialect.Fields) error {
 	for _, c := range columns {
 		if kind := fields.Kind(c.series.field()); kind != dialect.Integer && kind != dialect.Float {
-			return semanticError(st.sql, c.call.series[0].offset, "histogram takes an INT32, INT64, FLOAT or DOUBLE series, but %s is of type %s",
+			return semanticError(st.sql, c.call.series[0].offset,
+				"histogram takes an INT32, INT64, FLOAT or DOUBLE series, but %s is of type %s",
 				c.series, fields[c.series.field()].Type)
 		}
 	}

@@ -31,7 +31,9 @@ func (c call) bins(sql string) (b bins, ignored []string, err error) {
 			boundOffset = a.value.offset
 		case "count":
 			count, err := strconv.ParseInt(a.value.text, 10, 32)
-			b.count, ok, expected = int(count), err == nil && count > 0, "a positive 32-bit integer"
+			b.count = int(count)
+			ok = err == nil && count > 0
+			expected = "a positive 32-bit integer"
 		default:
 			ignored = append(ignored, a.key.text)
 		}
@@ -46,7 +48,8 @@ func (c call) bins(sql string) (b bins, ignored []string, err error) {
 }
 
 var javaDoublePattern = regexp.MustCompile(
-	`^(?:[+-]?(NaN)|([+-]?Infinity)|([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|0[xX][[:xdigit:].]+[pP][+-]?\d+))[fFdD]?)$`)
+	`^(?:[+-]?(NaN)|([+-]?Infinity)|` +
+		`([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|0[xX][[:xdigit:].]+[pP][+-]?\d+))[fFdD]?)$`)
 
 // parseJavaDouble accepts what Java's Double.parseDouble does, which rounds an overflow to infinity.
 func parseJavaDouble(text string) (float64, bool) {

@@ -80,7 +80,8 @@ func parseBody(body []byte) (sql string, rowLimit int, err error) {
 	if unknown := members.Without("sql", "row_limit"); len(unknown) > 0 {
 		return "", 0, newError(codeInternal, "unknown member '%s': expected sql or row_limit", unknown[0].Name)
 	}
-	if sql = members.Get("sql").Str; sql == "" {
+	sql = members.Get("sql").Str
+	if sql == "" {
 		return "", 0, newError(codeInternal, "sql must be given, as a string")
 	}
 	limit := members.Get("row_limit")
@@ -121,7 +122,8 @@ func (st statement) checkSize(columns []*column, rowLimit int, height func(*colu
 			return newError(codeTooManyRows, "the result has %d rows, which reaches the row_limit of %d", end-first, rowLimit)
 		}
 		if height(c) > maxCells/len(columns) {
-			return newError(codeTooManyRows, "%d rows in %d columns are more than the %d values that a result can hold", height(c), len(columns), maxCells)
+			return newError(codeTooManyRows, "%d rows in %d columns are more than the %d values that a result can hold",
+				height(c), len(columns), maxCells)
 		}
 	}
 	return nil

@@ -22,8 +22,10 @@ import (
 
 func device() *dialecttest.Searcher {
 	return &dialecttest.Searcher{
-		Body:    `{"aggregations":{"histogram_1":{"buckets":[{"doc_count":4}]}}}`,
-		Mapping: map[string]agg.Field{"i": {Type: "long"}, "x": {Type: "double"}, "tag": {Type: "keyword"}, timeField: {Type: "date"}},
+		Body: `{"aggregations":{"histogram_1":{"buckets":[{"doc_count":4}]}}}`,
+		Mapping: map[string]agg.Field{
+			"i": {Type: "long"}, "x": {Type: "double"}, "tag": {Type: "keyword"}, timeField: {Type: "date"},
+		},
 	}
 }
 
@@ -48,7 +50,8 @@ func reference(b bins, values []float64) []int64 {
 func TestAskedBinsAreOrdinaryAndGiveTheSameRows(t *testing.T) {
 	const tiny = math.SmallestNonzeroFloat64
 	finite := rapid.OneOf(rapid.Float64(), rapid.SampledFrom([]float64{
-		0, tiny, -tiny, 2 * tiny, 0x1p-1022, 0x1p-1021, math.Nextafter(0x1p-1021, 0), -1, math.Nextafter(2, 0), 2, math.Nextafter(2, 3), math.MaxFloat64, -math.MaxFloat64,
+		0, tiny, -tiny, 2 * tiny, 0x1p-1022, 0x1p-1021, math.Nextafter(0x1p-1021, 0), -1,
+		math.Nextafter(2, 0), 2, math.Nextafter(2, 3), math.MaxFloat64, -math.MaxFloat64,
 	}))
 	bound := rapid.OneOf(finite, rapid.SampledFrom([]float64{math.Inf(-1), math.Inf(1)}))
 	seeded.Check(t, func(t *rapid.T) {
@@ -91,7 +94,8 @@ func TestPartialAnswerIsRefused(t *testing.T) {
 func TestWhatIsPassedOverIsWarnedOf(t *testing.T) {
 	reply := Answer(t.Context(), device(), query("select histogram(i, 'Count\r\n'='3'), histogram(y) from root.d"))
 	assert.Equal(t, "[[4]]", gjson.GetBytes(reply.Body, "values").Raw)
-	assert.Equal(t, []string{`299 histoproxy "histogram has no attribute Count\r\n"`, `299 histoproxy "there is no series root.d.y"`},
+	assert.Equal(t,
+		[]string{`299 histoproxy "histogram has no attribute Count\r\n"`, `299 histoproxy "there is no series root.d.y"`},
 		reply.Header.Values("Warning"))
 }
 

@@ -70,7 +70,8 @@ func parse(sql string) (statement, error) {
 }
 
 // otherVerbs begin the statements of IoTDB that return no rows.
-const otherVerbs = "alter clear create delete drop flush grant insert kill load merge revoke set start stop unset update"
+const otherVerbs = "alter clear create delete drop flush grant insert kill load merge " +
+	"revoke set start stop unset update"
 
 func (p *parser) take() token {
 	taken := p.next
@@ -168,7 +169,9 @@ func (p *parser) path() path {
 			p.fail("a name")
 		}
 		// The backend would read these as a pattern or a list, and merge several series into one.
-		if node := p.next; node.is("*") || node.kind == backquotedToken && (node.text == "" || strings.ContainsAny(node.text, "*,")) {
+		node := p.next
+		isPattern := node.kind == backquotedToken && (node.text == "" || strings.ContainsAny(node.text, "*,"))
+		if isPattern || node.is("*") {
 			p.abort(semanticError(p.sql, node.offset, "%s does not name one node: wildcards are not supported", node))
 		}
 		nodes = append(nodes, p.expectKind("a name", wordToken, backquotedToken))

@@ -3,6 +3,7 @@ package iotdb
 import (
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -63,7 +64,10 @@ func (p *parser) comparisons() []comparison {
 	if p.next.is("not") {
 		p.fail("a comparison (not is not supported)")
 	}
-	if p.next.kind != backquotedToken && (p.next.kind != wordToken || p.next.is("true") || p.next.is("false") || p.next.is("now")) {
+
+	isKeyword := slices.ContainsFunc([]string{"true", "false", "now"}, p.next.is)
+	isSeries := p.next.kind == backquotedToken || p.next.kind == wordToken && !isKeyword
+	if !isSeries {
 		value := p.literal()
 		_, mirrored := p.operator()
 		return []comparison{{p.path(), mirrored, value}}
@@ -79,7 +83,8 @@ func (p *parser) comparisons() []comparison {
 }
 
 func (p *parser) operator() (left, right string) {
-	if left, right = operator(p.next); left == "" {
+	left, right = operator(p.next)
+	if left == "" {
 		p.fail("one of = != < <= > >= or between")
 	}
 	p.take()
@@ -115,7 +120,8 @@ func (p *parser) literal() string {
 
 // instant reads a date or now(), and any durations added to it, as epoch milliseconds.
 func (p *parser) instant() int64 {
-	start, at := p.take(), time.Now()
+	start := p.take()
+	at := time.Now()
 	if start.kind == datetimeToken {
 		var ok bool
 		if at, ok = dialect.ParseTime(start.text); !ok {
@@ -172,7 +178,8 @@ func (c comparison) field() string {
 
 // check refuses a comparison that the series' type does not allow.
 func (c comparison) check(sql string, fields dialect.Fields) error {
-	isString, isBoolean := c.value[0] == '"', c.value == "true" || c.value == "false"
+	isString := c.value[0] == '"'
+	isBoolean := c.value == "true" || c.value == "false"
 	fits := true
 	switch fields.Kind(c.field()) {
 	case dialect.Unmapped:
@@ -189,7 +196,8 @@ func (c comparison) check(sql string, fields dialect.Fields) error {
 		fits = isString && fields.Verbatim(c.field()) != c.field()
 	}
 	if !fits {
-		return semanticError(sql, c.series[0].offset, "%s, of type %s, cannot be compared with %s", c.series, fields[c.field()].Type, c.value)
+		return semanticError(sql, c.series[0].offset, "%s, of type %s, cannot be compared with %s",
+			c.series, fields[c.field()].Type, c.value)
 	}
 	return nil
 }
@@ -211,5 +219,6 @@ func (c comparison) query(fields dialect.Fields) string {
 	if c.operator == "eq" {
 		return equal
 	}
-	return dialect.Bool("filter", dialect.FieldQuery("exists", "field", rawjson.Quote(field)), dialect.Bool("must_not", equal))
+	exists := dialect.FieldQuery("exists", "field", rawjson.Quote(field))
+	return dialect.Bool("filter", exists, dialect.Bool("must_not", equal))
 }

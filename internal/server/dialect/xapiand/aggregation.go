@@ -47,7 +47,8 @@ func (t *translator) aggregations(parent rawjson.Object) (aggregations, error) {
 		if err != nil {
 			return nil, err
 		}
-		a.name, a.id = m.Name, engineName(m.Name, i)
+		a.name = m.Name
+		a.id = engineName(m.Name, i)
 		all = append(all, a)
 	}
 	return all, nil
@@ -67,12 +68,14 @@ func engineName(name string, position int) string {
 
 func (t *translator) aggregation(m rawjson.Member) (aggregation, error) {
 	if m.Name == "" || m.Name[0] == '_' {
-		return aggregation{}, apierr.BadRequest("'%s' cannot name an aggregation: a name is not empty and does not begin with '_'", m.Name)
+		return aggregation{}, apierr.BadRequest("'%s' cannot name an aggregation: "+
+			"a name is not empty and does not begin with '_'", m.Name)
 	}
 	members := rawjson.Members(m.Raw)
 	types := members.Without("_aggs", "_aggregations")
 	if len(types) != 1 {
-		return aggregation{}, apierr.BadRequest("the aggregation '%s' must be an object with exactly one type, such as _histogram", m.Name)
+		return aggregation{}, apierr.BadRequest("the aggregation '%s' must be an object "+
+			"with exactly one type, such as _histogram", m.Name)
 	}
 	children, err := t.aggregations(members)
 	if err != nil {
@@ -100,21 +103,22 @@ func (t *translator) aggregation(m rawjson.Member) (aggregation, error) {
 }
 
 // field reads an aggregation's _field, and returns the one that the engine is to read instead.
-func (t *translator) field(o *options) (string, dialect.Kind) {
-	o.require("_field")
-	name := o.text("_field")
+func (t *translator) field(o object) (string, dialect.Kind) {
+	o.Require("_field")
+	name := o.Text("_field")
 	kind := t.kind(name)
 	if name == "" || kind == dialect.Unmapped && !t.draft {
-		o.fail("the field '%s' has not been indexed", name)
+		o.Failf("the field '%s' has not been indexed", name)
 	}
 	return t.fields.Verbatim(name), kind
 }
 
-func (t *translator) numericField(o *options) (string, dialect.Kind) {
+func (t *translator) numericField(o object) (string, dialect.Kind) {
 	field, kind := t.field(o)
-	if !t.draft && kind != dialect.Integer && kind != dialect.Float && kind != dialect.Date {
-		name := o.text("_field")
-		o.fail("the field '%s' is of type %s, not numeric", name, t.fields[name].Type)
+	isNumeric := kind == dialect.Integer || kind == dialect.Float || kind == dialect.Date
+	if !t.draft && !isNumeric {
+		name := o.Text("_field")
+		o.Failf("the field '%s' is of type %s, not numeric", name, t.fields[name].Type)
 	}
 	return field, kind
 }

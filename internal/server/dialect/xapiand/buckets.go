@@ -12,21 +12,21 @@ import (
 )
 
 func (t *translator) histogram(owner string, body gjson.Result, children aggregations) (aggregation, error) {
-	o := newListOptions(owner, body, "_interval", "_offset", "_shift")
+	o := readObject(owner, body)
 	field, kind := t.numericField(o)
-	o.require("_interval")
+	o.Require("_interval")
 	interval, offset := o.number("_interval"), o.number("_offset")
 	if interval.Num <= 0 {
-		o.fail("'_interval' must be positive, not %s", interval.Raw)
+		o.Failf("'_interval' must be positive, not %s", interval.Raw)
 	}
-	if o.Has("_shift") {
+	if shift := o.number("_shift"); shift.Exists() {
 		if offset.Exists() {
-			o.fail("'_offset' and '_shift' are the same option: give only one")
+			o.Failf("'_offset' and '_shift' are the same option: give only one")
 		}
-		offset = o.number("_shift")
+		offset = shift
 	}
 	if offset.Num < 0 || offset.Num >= interval.Num {
-		o.fail("the offset must be at least 0 and less than the interval of %s, not %s", interval.Raw, offset.Raw)
+		o.Failf("the offset must be at least 0 and less than the interval of %s, not %s", interval.Raw, offset.Raw)
 	}
 	list := newBucketList(o, children, order{})
 
@@ -47,23 +47,46 @@ func (t *translator) histogram(owner string, body gjson.Result, children aggrega
 		request = request.With("extended_bounds", `{"min":0,"max":0}`)
 	}
 	read := func(result gjson.Result) (string, error) {
-		return list.read(dialect.Buckets(result), func(bucket gjson.Result) string { return keyText(bucket.Get("key"), kind) })
+		return list.read(dialect.Buckets(result), func(bucket gjson.Result) string {
+			return keyText(bucket.Get("key"), kind)
+		})
 	}
-	return aggregation{request: onField("histogram", field, request), children: children, read: read}, o.err
+	return aggregation{request: onField("histogram", field, request), children: children, read: read}, o.mistake()
 }
 
 func (t *translator) ranges(owner string, body gjson.Result, children aggregations) (aggregation, error) {
-	o := newListOptions(owner, body, "_ranges")
+	o := readObject(owner, body)
 	field, kind := t.numericField(o)
 	list := newBucketList(o, children, order{})
-	if !o.Get("_ranges").IsArray() || len(o.Get("_ranges").Array()) == 0 {
-		o.fail("'_ranges' must be an array of at least one range")
+	if !o.Value("_ranges").IsArray() || len(o.Value("_ranges").Array()) == 0 {
+		o.Failf("'_ranges' must be an array of at least one range")
 	}
-	// The engine sorts ranges by their bounds, so each goes by its position as its key.
-	var keys, requests []string
+	keys, requests, err := readRanges(owner, o.Value("_ranges"), kind)
+	if err != nil {
+		return aggregation{}, err
+	}
+
+	read := func(result gjson.Result) (string, error) {
+		position := func(bucket gjson.Result) int { return int(bucket.Get("key").Int()) }
+		buckets := slices.DeleteFunc(dialect.Buckets(result.Get("ranges")), func(b gjson.Result) bool {
+			return position(b) < 0 || position(b) >= len(keys)
+		})
+		slices.SortFunc(buckets, func(a, b gjson.Result) int { return position(a) - position(b) })
+		return list.read(buckets, func(bucket gjson.Result) string { return keys[position(bucket)] })
+	}
+	request := onField("range", field, rawjson.Object{}.With("ranges", rawjson.Array(requests...)))
+	// OpenSearch 2.19 miscounts a range without a parent, if another is on a field of another width.
+	ranges := rawjson.Wrap("ranges", children.addTo(request).String())
+	parent := rawjson.Object{}.With("filter", matchAll).With("aggs", ranges)
+	return aggregation{request: parent, read: read}, o.mistake()
+}
+
+// readRanges returns each range's key and its request. The engine sorts ranges by their bounds, so
+// there each goes by its position as its key.
+func readRanges(owner string, ranges gjson.Result, kind dialect.Kind) (keys, requests []string, err error) {
 	taken := map[string]bool{}
-	for i, item := range o.Get("_ranges").Array() {
-		r := newOptions(owner, item, "_key", "_from", "_to")
+	for i, item := range ranges.Array() {
+		r := readObject(owner, item)
 		request := rawjson.Object{}.With("key", rawjson.Quote(strconv.Itoa(i)))
 		bound := func(name string) string {
 			number := r.number("_" + name)
@@ -73,37 +96,31 @@ func (t *translator) ranges(owner string, body gjson.Result, children aggregatio
 			request = request.With(name, backendNumber(number, kind))
 			return numberText(number, kind)
 		}
+
 		key := bound("from") + "-" + bound("to")
-		if r.Has("_key") {
-			key = r.text("_key")
+		if given := r.Text("_key"); r.Has("_key") {
+			key = given
 		}
 		if taken[key] {
-			r.fail("two ranges have the key '%s'", key)
+			r.Failf("two ranges have the key '%s'", key)
 		}
-		if r.err != nil {
-			return aggregation{}, r.err
+		if err := r.mistake(); err != nil {
+			return nil, nil, err
 		}
+
 		taken[key] = true
-		keys, requests = append(keys, key), append(requests, request.String())
+		keys = append(keys, key)
+		requests = append(requests, request.String())
 	}
-	read := func(result gjson.Result) (string, error) {
-		position := func(bucket gjson.Result) int { return int(bucket.Get("key").Int()) }
-		buckets := slices.DeleteFunc(dialect.Buckets(result.Get("ranges")), func(b gjson.Result) bool { return position(b) < 0 || position(b) >= len(keys) })
-		slices.SortFunc(buckets, func(a, b gjson.Result) int { return position(a) - position(b) })
-		return list.read(buckets, func(bucket gjson.Result) string { return keys[position(bucket)] })
-	}
-	request := onField("range", field, rawjson.Object{}.With("ranges", rawjson.Array(requests...)))
-	// OpenSearch 2.19 miscounts a range without a parent, if another is on a field of another width.
-	parent := rawjson.Object{}.With("filter", matchAll).With("aggs", rawjson.Wrap("ranges", children.addTo(request).String()))
-	return aggregation{request: parent, read: read}, o.err
+	return keys, requests, nil
 }
 
 // values translates _values, and _terms too: they differ only on text, where _terms means words.
 func (t *translator) values(owner string, body gjson.Result, children aggregations, whole bool) (aggregation, error) {
-	o := newListOptions(owner, body)
+	o := readObject(owner, body)
 	field, kind := t.field(o)
 	if kind == dialect.Text && !whole {
-		o.fail("the words of a text field cannot be counted: use _values")
+		o.Failf("the words of a text field cannot be counted: use _values")
 	}
 	list := newBucketList(o, children, order{path: []string{"_doc_count"}, descending: true})
 	read := func(result gjson.Result) (string, error) {
@@ -122,7 +139,7 @@ func (t *translator) values(owner string, body gjson.Result, children aggregatio
 			}
 		})
 	}
-	return aggregation{request: distinct(field), children: children, read: read}, o.err
+	return aggregation{request: distinct(field), children: children, read: read}, o.mistake()
 }
 
 // filter translates {"_term": {field: value}}, or an array of them of which any may match.
@@ -162,7 +179,8 @@ func distinct(field string) rawjson.Object {
 
 func readDistinct(owner string, result gjson.Result) ([]gjson.Result, error) {
 	if result.Get("sum_other_doc_count").Int() > 0 {
-		return nil, apierr.BadRequest("%s: the field has more than %d distinct values, too many for an exact answer; narrow the query", owner, maxDistinct)
+		return nil, apierr.BadRequest("%s: the field has more than %d distinct values, "+
+			"too many for an exact answer; narrow the query", owner, maxDistinct)
 	}
 	return dialect.Buckets(result), nil
 }

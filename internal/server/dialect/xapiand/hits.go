@@ -60,7 +60,8 @@ func scanSelector(text string, depth int) (s selector, rest string, ok bool) {
 	}
 	for more := true; more && depth < maxNesting; more = strings.HasPrefix(rest, ",") {
 		var member selector
-		if member, rest, ok = scanSelector(rest[1:], depth+1); !ok || len(member.drill) == 0 {
+		member, rest, ok = scanSelector(rest[1:], depth+1)
+		if !ok || len(member.drill) == 0 {
 			return s, rest, false
 		}
 		s.keep = append(s.keep, member)

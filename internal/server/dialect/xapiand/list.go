@@ -30,43 +30,38 @@ type order struct {
 	descending bool
 }
 
-// newListOptions reads the options of an aggregation of many buckets, given those of its own.
-func newListOptions(owner string, body gjson.Result, own ...string) *options {
-	return newOptions(owner, body, slices.Concat([]string{"_field"}, own, []string{"_min_doc_count", "_sort", "_limit", "_keyed"})...)
-}
-
-func newBucketList(o *options, children aggregations, fallback order) bucketList {
+func newBucketList(o object, children aggregations, fallback order) bucketList {
 	list := bucketList{
 		children:    children,
 		minDocCount: o.count("_min_doc_count", 1),
 		order:       fallback,
 		limit:       o.count("_limit", defaultBuckets),
-		keyed:       o.flag("_keyed", true),
+		keyed:       o.Bool("_keyed", true),
 	}
-	if o.Has("_sort") {
+	if o.Value("_sort").Exists() {
 		list.order = parseOrder(o, children)
 	}
 	return list
 }
 
-func parseOrder(o *options, children aggregations) order {
-	sort := o.Get("_sort")
+func parseOrder(o object, children aggregations) order {
+	sort := o.Value("_sort")
 	name, direction := sort.Str, "asc"
 	if members := rawjson.Members(sort.Raw); len(members) == 1 {
 		var err error
 		name = members[0].Name
 		if direction, err = parseDirection(members[0]); err != nil {
-			o.fail("%v", err)
+			o.Failf("%v", err)
 		}
 	} else if sort.Type != gjson.String {
-		o.fail("'_sort' must be a name or an object of one member, not %s", sort.Raw)
+		o.Failf("'_sort' must be a name or an object of one member, not %s", sort.Raw)
 	}
 	path := children.resolve(name)
 	if name == "_doc_count" {
 		path = []string{name}
 	}
 	if path == nil && name != "_key" {
-		o.fail("cannot sort by '%s': expected _key, _doc_count or the path to a metric's number, such as mean._avg", name)
+		o.Failf("cannot sort by '%s': expected _key, _doc_count or the path to a metric's number, such as mean._avg", name)
 	}
 	return order{path, direction == "desc"}
 }

@@ -13,42 +13,45 @@ import (
 )
 
 func (t *translator) metric(owner, kind string, body gjson.Result) (aggregation, error) {
+	o := readObject(owner, body)
 	stats := []string{"_count", "_min", "_max", "_avg", "_sum"}
 	switch kind {
 	case "_count":
-		return t.count(newOptions(owner, body, "_field"))
+		return t.count(o)
 	case "_min", "_max", "_avg", "_sum":
-		return t.moments(newOptions(owner, body, "_field"), "stats", kind)
+		return t.moments(o, "stats", kind)
 	case "_stats":
-		return t.moments(newOptions(owner, body, "_field"), "stats", stats...)
+		return t.moments(o, "stats", stats...)
 	case "_variance", "_std_deviation":
-		return t.moments(newOptions(owner, body, "_field"), "extended_stats", kind)
+		return t.moments(o, "extended_stats", kind)
 	case "_extended_stats":
-		return t.moments(newOptions(owner, body, "_field", "_sigma"), "extended_stats",
-			slices.Concat(stats, []string{"_sum_of_squares", "_variance", "_std_deviation"})...)
+		return t.moments(o, "extended_stats", append(stats, "_sum_of_squares", "_variance", "_std_deviation")...)
 	case "_median":
-		return t.ofDistinct(newOptions(owner, body, "_field"), kind, median)
+		return t.ofDistinct(o, kind, median)
 	case "_mode":
-		return t.ofDistinct(newOptions(owner, body, "_field"), kind, mode)
+		return t.ofDistinct(o, kind, mode)
 	}
-	return aggregation{}, apierr.BadRequest("%s: unknown type: expected _histogram, _range, _values, _terms, _filter, _count, "+
-		"_sum, _avg, _min, _max, _variance, _std_deviation, _median, _mode, _stats or _extended_stats", owner)
+	return aggregation{}, apierr.BadRequest("%s: unknown type: expected _histogram, _range, _values, _terms, _filter, "+
+		"_count, _sum, _avg, _min, _max, _variance, _std_deviation, _median, _mode, _stats or _extended_stats", owner)
 }
 
-func (t *translator) count(o *options) (aggregation, error) {
+func (t *translator) count(o object) (aggregation, error) {
 	field, _ := t.field(o)
 	read := func(result gjson.Result) (string, error) {
 		return rawjson.Wrap("_count", strconv.FormatInt(result.Get("value").Int(), 10)), nil
 	}
-	return aggregation{request: onField("value_count", field, nil), numbers: []string{"_count"}, read: read}, o.err
+	return aggregation{request: onField("value_count", field, nil), numbers: []string{"_count"}, read: read}, o.mistake()
 }
 
 // moments translates a metric whose numbers follow from the engine's stats or extended_stats.
-func (t *translator) moments(o *options, engineType string, numbers ...string) (aggregation, error) {
+func (t *translator) moments(o object, engineType string, numbers ...string) (aggregation, error) {
 	field, kind := t.numericField(o)
-	sigma := o.number("_sigma")
+	var sigma gjson.Result
+	if slices.Contains(numbers, "_avg") && slices.Contains(numbers, "_std_deviation") {
+		sigma = o.number("_sigma")
+	}
 	if sigma.Num < 0 {
-		o.fail("'_sigma' cannot be negative")
+		o.Failf("'_sigma' cannot be negative")
 	}
 	read := func(result gjson.Result) (string, error) {
 		of := func(name string) float64 { return moment(result, name, unit(kind)) }
@@ -62,12 +65,14 @@ func (t *translator) moments(o *options, engineType string, numbers ...string) (
 		}
 		if sigma.Exists() {
 			reach := sigma.Num * of("_std_deviation")
-			members = members.With("_std_deviation_bounds",
-				rawjson.Object{}.With("_upper", floatJSON(of("_avg")+reach)).With("_lower", floatJSON(of("_avg")-reach)).String())
+			bounds := rawjson.Object{}.
+				With("_upper", floatJSON(of("_avg")+reach)).
+				With("_lower", floatJSON(of("_avg")-reach))
+			members = members.With("_std_deviation_bounds", bounds.String())
 		}
 		return members.String(), nil
 	}
-	return aggregation{request: onField(engineType, field, nil), numbers: numbers, read: read}, o.err
+	return aggregation{request: onField(engineType, field, nil), numbers: numbers, read: read}, o.mistake()
 }
 
 // moment returns one of Xapiand's numbers. Its variance is the sample's, which one value does not have.
@@ -97,7 +102,7 @@ type run struct {
 }
 
 // ofDistinct translates a metric that is computed from all of a field's values, in ascending runs.
-func (t *translator) ofDistinct(o *options, name string, compute func([]run) float64) (aggregation, error) {
+func (t *translator) ofDistinct(o object, name string, compute func([]run) float64) (aggregation, error) {
 	field, kind := t.numericField(o)
 	read := func(result gjson.Result) (string, error) {
 		buckets, err := readDistinct(o.owner, result)
@@ -110,7 +115,7 @@ func (t *translator) ofDistinct(o *options, name string, compute func([]run) flo
 		}
 		return rawjson.Wrap(name, floatJSON(compute(runs))), nil
 	}
-	return aggregation{request: distinct(field), numbers: []string{name}, read: read}, o.err
+	return aggregation{request: distinct(field), numbers: []string{name}, read: read}, o.mistake()
 }
 
 func median(runs []run) float64 {
@@ -120,7 +125,8 @@ func median(runs []run) float64 {
 	}
 	at := func(rank int64) float64 {
 		for _, r := range runs {
-			if rank -= r.count; rank < 0 {
+			rank -= r.count
+			if rank < 0 {
 				return r.value
 			}
 		}

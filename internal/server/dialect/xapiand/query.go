@@ -2,6 +2,7 @@ package xapiand
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -22,7 +23,8 @@ const (
 
 // spend counts bytes against maxQueryBytes.
 func (t *translator) spend(bytes int) error {
-	if t.spent += bytes; t.spent > maxQueryBytes {
+	t.spent += bytes
+	if t.spent > maxQueryBytes {
 		return apierr.BadRequest("the query is too large: its translation passes %d bytes", maxQueryBytes)
 	}
 	return nil
@@ -59,12 +61,13 @@ func (t *translator) operands(field string, value gjson.Result) ([]string, error
 		switch name := key.Str; {
 		case key.Type != gjson.String, name == "_value":
 			more, err = t.operands(field, value)
-		case name == "_and", name == "_or", name == "_xor", name == "_and_maybe", name == "_not", name == "_and_not":
+		case slices.Contains([]string{"_and", "_or", "_xor", "_and_maybe", "_not", "_and_not"}, name):
 			more[0], err = t.operator(name, field, value)
 		case name == "_in":
 			more[0], err = t.within(field, value)
 		case name == "" || name[0] == '_' && name != "_id":
-			err = apierr.BadRequest("'%s' is not supported in a query: expected a field, _value, _in, _and, _or, _xor, _and_maybe, _not or _and_not", name)
+			err = apierr.BadRequest("'%s' is not supported in a query: "+
+				"expected a field, _value, _in, _and, _or, _xor, _and_maybe, _not or _and_not", name)
 		default:
 			more, err = t.operands(strings.TrimPrefix(field+"."+name, "."), value)
 		}
@@ -111,7 +114,8 @@ func (t *translator) xor(operands []string) (string, error) {
 }
 
 func boolWith(must, occur string, clauses ...string) string {
-	return rawjson.Wrap("bool", rawjson.Object{}.With("must", rawjson.Array(must)).With(occur, rawjson.Array(clauses...)).String())
+	body := rawjson.Object{}.With("must", rawjson.Array(must)).With(occur, rawjson.Array(clauses...))
+	return rawjson.Wrap("bool", body.String())
 }
 
 func (t *translator) leaf(field string, value gjson.Result) (string, error) {
@@ -158,18 +162,17 @@ func (t *translator) within(field string, value gjson.Result) (string, error) {
 	if from, to, ok := strings.Cut(value.Str, ".."); ok {
 		return t.between(field, word(from), word(to)), nil
 	}
-	in := newOptions("'_in' of '"+field+"'", value, "_range")
-	in.require("_range")
-	if in.err != nil {
-		return "", in.err
-	}
-	bounds := newOptions("'_range' of '"+field+"'", in.Get("_range"), "_from", "_to")
-	for _, bound := range bounds.Object {
+
+	in := readObject("'_in' of '"+field+"'", value)
+	in.Require("_range")
+	bounds := readObject("'_range' of '"+field+"'", in.Value("_range"))
+	from, to := bounds.Value("_from"), bounds.Value("_to")
+	for _, bound := range bounds.Members() {
 		if kind := bound.Value().Type; kind != gjson.Number && kind != gjson.String {
-			bounds.fail("'%s' must be a number or a string, not %s", bound.Name, bound.Raw)
+			bounds.Failf("'%s' must be a number or a string, not %s", bound.Name, bound.Raw)
 		}
 	}
-	return t.between(field, bounds.Get("_from"), bounds.Get("_to")), bounds.err
+	return t.between(field, from, to), cmp.Or(in.mistake(), bounds.mistake())
 }
 
 // between matches the values from one bound to the other, both included. An absent one is open.

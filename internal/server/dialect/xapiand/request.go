@@ -9,6 +9,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/options"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/server/dialect"
@@ -50,22 +51,24 @@ func (t *translator) request(call dialect.Call) (request, error) {
 	req.offset = body.count("_offset", 0)
 	// Every match is always seen, which satisfies any value.
 	body.count("_check_at_least", 0)
-	selection := body.text("_selector")
-	if body.err != nil {
-		return request{}, body.err
+	selection := body.Text("_selector")
+	body.Allow("_query", "_sort", "_aggregations", "_aggs")
+	if err := body.mistake(); err != nil {
+		return request{}, err
 	}
+
 	if req.selector, err = parseSelector(selection); err != nil {
 		return request{}, err
 	}
-	query, err := t.topQuery(body.Get("_query"))
+	query, err := t.topQuery(body.Value("_query"))
 	if err != nil {
 		return request{}, err
 	}
-	sort, err := t.hitOrder(body.Get("_sort"))
+	sort, err := t.hitOrder(body.Value("_sort"))
 	if err != nil {
 		return request{}, err
 	}
-	if req.aggregations, err = t.aggregations(body.Object); err != nil {
+	if req.aggregations, err = t.aggregations(body.Members()); err != nil {
 		return request{}, err
 	}
 
@@ -76,12 +79,13 @@ func (t *translator) request(call dialect.Call) (request, error) {
 	if len(sort) > 0 {
 		translated = translated.With("sort", rawjson.Array(sort...))
 	}
-	req.search = search.Request{Index: call.Index, Header: call.Header, Body: req.aggregations.addTo(translated).Append(nil)}
+	translated = req.aggregations.addTo(translated)
+	req.search = search.Request{Index: call.Index, Header: call.Header, Body: translated.Append(nil)}
 	return req, nil
 }
 
 // merge returns the body, with the URL's parameters for the members that it lacks.
-func merge(call dialect.Call) (*options, error) {
+func merge(call dialect.Call) (object, error) {
 	var fromURL rawjson.Object
 	var queries []string
 	for _, name := range slices.Sorted(maps.Keys(call.Params)) {
@@ -99,17 +103,18 @@ func merge(call dialect.Call) (*options, error) {
 		case "limit", "offset", "check_at_least":
 			n, err := strconv.Atoi(call.Params.Get(name))
 			if err != nil {
-				return nil, apierr.BadRequest("the parameter '%s' must be an integer, not '%s'", name, call.Params.Get(name))
+				return object{}, apierr.BadRequest("the parameter '%s' must be an integer, not '%s'",
+					name, call.Params.Get(name))
 			}
 			fromURL = fromURL.With("_"+name, strconv.Itoa(n))
 		default:
-			return nil, apierr.BadRequest("unknown parameter '%s': expected q, query, sort, limit, offset, check_at_least or pretty", name)
+			return object{}, apierr.BadRequest("unknown parameter '%s': "+
+				"expected q, query, sort, limit, offset, check_at_least or pretty", name)
 		}
 	}
 	// Of two members of one name, an Object finds the first.
 	merged := append(rawjson.Members(string(call.Body)), fromURL...)
-	return newOptions("the request", gjson.Parse(merged.String()),
-		"_query", "_limit", "_offset", "_check_at_least", "_sort", "_selector", "_aggregations", "_aggs"), nil
+	return object{options.Of(merged), "the request"}, nil
 }
 
 // hitOrder translates "field", "-field", {"field": "desc"}, {"field": {"_order": "desc"}} or an array of them.

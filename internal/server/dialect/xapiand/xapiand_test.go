@@ -33,10 +33,12 @@ func shop(answer string) *dialecttest.Searcher {
 func TestEnvelope(t *testing.T) {
 	s := shop(`{"hits":{"total":7,"max_score":2,"hits":[{"_id":"a","_score":0.5,"_source":{"id":9007199254740993}}]}}`)
 	header := http.Header{"Authorization": {"Basic eDp5"}}
-	reply := Answer(t.Context(), s, dialect.Call{Index: "shop", Header: header, Params: url.Values{"q": {"qty:1"}, "pretty": {""}}})
+	params := url.Values{"q": {"qty:1"}, "pretty": {""}}
+	reply := Answer(t.Context(), s, dialect.Call{Index: "shop", Header: header, Params: params})
 
 	assert.Equal(t, http.Header{"Total-Count": {"1"}, "Matches-Estimated": {"7"}}, reply.Header)
-	assert.True(t, strings.HasPrefix(string(reply.Body), "{\n    \"#query\": {\n        \"#total_count\": 1,"), string(reply.Body))
+	assert.True(t, strings.HasPrefix(string(reply.Body), "{\n    \"#query\": {\n        \"#total_count\": 1,"),
+		string(reply.Body))
 	assert.Contains(t, gjson.GetBytes(reply.Body, "@ugly").Raw,
 		`[{"id":9007199254740993,"_id":"a","#docid":0,"#rank":0,"#weight":0.5,"#percent":25}]},"#took":`)
 	require.Len(t, s.Requests, 2)
@@ -113,7 +115,8 @@ func FuzzAnswer(f *testing.F) {
 		f.Add([]byte(c.Body), params)
 	}
 	const bucket = `{"key":0,"doc_count":1,"m":{"count":1,"avg":"Infinity"}}`
-	answer := fmt.Sprintf(`{"hits":{"hits":[{"_source":{"n":[1,{"w":2}]}}]},"aggregations":{"a":{"buckets":[%s]}}}`, bucket)
+	answer := fmt.Sprintf(`{"hits":{"hits":[{"_source":{"n":[1,{"w":2}]}}]},`+
+		`"aggregations":{"a":{"buckets":[%s]}}}`, bucket)
 	f.Fuzz(func(t *testing.T, body []byte, query string) {
 		body, err := rawjson.Clean(body, 200)
 		if err != nil {

@@ -1,6 +1,9 @@
 package dialect
 
 import (
+	"strings"
+	"time"
+
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -24,4 +27,15 @@ func Bool(occur string, clauses ...string) string {
 // FieldQuery returns a query of the form {kind: {field: raw}}.
 func FieldQuery(kind, field, raw string) string {
 	return rawjson.Wrap(kind, rawjson.Wrap(field, raw))
+}
+
+// ParseTime reads an ISO 8601 date, with or without a time and a zone, as one instant. Left to
+// Elasticsearch, an upper bound without all its parts would be rounded up.
+func ParseTime(text string) (time.Time, bool) {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", time.DateOnly} {
+		if at, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
+			return at, true
+		}
+	}
+	return time.Time{}, false
 }
