@@ -4,6 +4,7 @@ package integration
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"maps"
 	"net/http"
@@ -12,6 +13,7 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -21,6 +23,8 @@ import (
 
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
+
+var explorerScreenshots = flag.String("screenshots", "", "`folder` to save the explorer's screenshots in")
 
 // explorerBrowser starts a headless Chromium that lasts as long as the test.
 func explorerBrowser(t *testing.T) context.Context {
@@ -37,9 +41,12 @@ func explorerBrowser(t *testing.T) context.Context {
 	return browser
 }
 
+// explorerIntercept may answer a request itself, and then returns true.
+type explorerIntercept func(http.ResponseWriter, *http.Request) bool
+
 // explorerGateway serves an endpoint under a path prefix, and adds its headers as a gateway that
-// signs users in would. A request for which intercept returns true goes no further.
-func explorerGateway(t *testing.T, endpoint testnode.Endpoint, intercept func(http.ResponseWriter, *http.Request) bool) string {
+// signs users in would.
+func explorerGateway(t *testing.T, endpoint testnode.Endpoint, intercept explorerIntercept) string {
 	const prefix = "/team/search"
 	target, err := url.Parse(endpoint.URL)
 	require.NoError(t, err)
@@ -109,14 +116,27 @@ func (p explorerPage) await(expression, want string) {
 // sees waits until an element shows the text, with any run of white space as one space.
 func (p explorerPage) sees(selector, want string) {
 	p.t.Helper()
-	p.await(fmt.Sprintf(`[...document.querySelectorAll(%q)].filter((e) => e.checkVisibility({visibilityProperty: true}))
+	p.await(fmt.Sprintf(`[...document.querySelectorAll(%q)]
+		.filter((e) => e.checkVisibility({visibilityProperty: true}))
 		.map((e) => e.innerText ?? e.textContent).join("|").replace(/\s+/g, " ")`, selector), want)
 }
 
 // choose sets a control as its user would, and commits the choice.
 func (p explorerPage) choose(id, value string) {
 	p.t.Helper()
-	p.eval(fmt.Sprintf(`((e) => { e.value = %q; e.dispatchEvent(new Event("change")); })(document.getElementById(%q))`, value, id))
+	const script = `((e) => { e.value = %q; e.dispatchEvent(new Event("change")); })(document.getElementById(%q))`
+	p.eval(fmt.Sprintf(script, value, id))
+}
+
+// screenshot saves a picture of the page, if the flag -screenshots asks for that.
+func (p explorerPage) screenshot(name string) {
+	p.t.Helper()
+	if *explorerScreenshots == "" {
+		return
+	}
+	picture, err := chromedp.Run(p.tab, chromedp.CaptureScreenshot())
+	require.NoError(p.t, err)
+	require.NoError(p.t, os.WriteFile(filepath.Join(*explorerScreenshots, name+".png"), picture, 0o600))
 }
 
 // bucketPoint returns a place in the viewport that is the given fraction of the way along the bars.

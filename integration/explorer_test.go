@@ -3,14 +3,11 @@
 package integration
 
 import (
-	"flag"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -24,8 +21,6 @@ import (
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 	"github.com/histoproxy/histoproxy/proxy"
 )
-
-var explorerScreenshots = flag.String("screenshots", "", "`folder` to save the explorer's screenshots in")
 
 const (
 	explorerMarkup = `<img src=x onerror=alert(1)>'`
@@ -43,6 +38,10 @@ func TestExplorer(t *testing.T) {
 		},
 	})
 	createNamedIndex(t, store, "words", testnode.Index{Fields: map[string]string{"tag": "keyword"}})
+	createNamedIndex(t, store, "sums", testnode.Index{
+		Fields: map[string]string{"x": "double", "tag": "keyword"},
+		Docs:   []string{`{"x":-1,"tag":"=1+1"}`, `{"x":1,"tag":"<b>,\"x\"\u0001"}`},
+	})
 	base := explorerGateway(t, store, nil)
 
 	for _, c := range []struct {
@@ -57,10 +56,16 @@ func TestExplorer(t *testing.T) {
 		{"64-bit keys", "index=small&field=big&bins=interval&interval=1&mode=exact", explorerLongKeys},
 		{"text stays text", "index=small&field=" + url.QueryEscape(explorerMarkup), explorerText},
 		{"empty and error", "index=words", explorerNotices},
+		{"dates", "index=products&field=released", explorerDates},
+		{"groups", explorerByTwo, explorerGroups},
+		{"log bins", "index=small&field=x&bins=log", explorerLogBins},
+		{"export", "index=sums&field=x&by=tag&bins=interval&interval=2", explorerExport},
 		{"looks", "index=products&field=price&metric=avg&of=rating", explorerLooks},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.test(explorerOpen(browser, t, base, c.fragment)) })
 	}
+
+	t.Run("upload", func(t *testing.T) { explorerUpload(explorerOpen(browser, t, base, "")) })
 
 	t.Run("loading, then a partial answer", func(t *testing.T) {
 		release := make(chan struct{})
@@ -88,12 +93,14 @@ func TestExplorer(t *testing.T) {
 			Fields: map[string]string{"price": "double", "promoted": "boolean"},
 			Docs:   []string{`{"price":1,"promoted":true}`, `{"price":2,"promoted":false}`},
 		})
-		reader := withHeader(startProxy(t, proxy.Options{Backends: []string{backend.URL}}), "Authorization", testnode.HalfAuthorization)
+		proxied := startProxy(t, proxy.Options{Backends: []string{backend.URL}})
+		reader := withHeader(proxied, "Authorization", testnode.HalfAuthorization)
 		require.Equal(t, http.StatusForbidden, call(t, reader, http.MethodGet, "/_cat/indices", "").Status)
 		p := explorerOpen(browser, t, explorerGateway(t, reader, nil), "index="+index)
 		p.sees("#summary", "1 document ·")
 		assert.Equal(t, index, p.eval(`document.getElementById("index").value`))
 		assert.Equal(t, "price", p.eval(`document.getElementById("field").innerText`))
+		assert.Equal(t, "true", p.eval(`document.getElementById("open").hidden`), "a cluster takes no files")
 	})
 }
 
@@ -209,11 +216,7 @@ func explorerLooks(p explorerPage) {
 		p.await(`document.querySelector("#plot .axis").getBoundingClientRect().right < innerWidth`, "true")
 		assert.Equal(p.t, "false", p.eval("document.documentElement.scrollWidth > innerWidth"), look.name)
 		backgrounds[p.eval("getComputedStyle(document.body).backgroundColor")] = true
-		if *explorerScreenshots != "" {
-			picture, err := chromedp.Run(p.tab, chromedp.CaptureScreenshot())
-			require.NoError(p.t, err)
-			require.NoError(p.t, os.WriteFile(filepath.Join(*explorerScreenshots, look.name+".png"), picture, 0o600))
-		}
+		p.screenshot(look.name)
 	}
 	assert.Len(p.t, backgrounds, 2)
 }

@@ -59,7 +59,8 @@ func TestUploadInDoubtLeavesNoIndexAndTakesTheFlag(t *testing.T) {
 	const file = "day,n\n01/02/2024,1\n03/04/2024,2\n"
 	s := openStore(t)
 
-	assert.Regexp(t, `\{"error":".*--date-order dmy`, send(Upload(s), fileRequest(t.Context(), "index=a", file)).Body.String())
+	refused := send(Upload(s), fileRequest(t.Context(), "index=a", file))
+	assert.Regexp(t, `\{"error":".*--date-order dmy`, refused.Body.String())
 	assert.Equal(t, -1, documents(t, s, "a"))
 
 	send(Upload(s), fileRequest(t.Context(), "index=a&flag=--date-order&flag=dmy", file))

@@ -75,8 +75,9 @@ export class Cursor {
   /** @param {KeyboardEvent} event */
   #key(event) {
     if (event.altKey || event.ctrlKey || event.metaKey) return;
-    const targets = new Map([["ArrowLeft", this.#head - 1], ["ArrowRight", this.#head + 1], ["Home", 0], ["End", Infinity]]);
-    const target = targets.get(event.key);
+    /** @type {Partial<Record<string, number>>} */
+    const targets = { ArrowLeft: this.#head - 1, ArrowRight: this.#head + 1, Home: 0, End: Infinity };
+    const target = targets[event.key];
     if (target !== undefined) this.#moveTo(target, event.shiftKey);
     else if (event.key === "Enter") this.#zoomIn();
     else if (event.key === "Escape") this.#zoom({ from: "", to: "" });
@@ -90,10 +91,13 @@ export class Cursor {
 
   /** The first and last buckets may hold values beyond their edges, so those edges stay as they are. */
   #zoomIn() {
-    if (!this.#drawn?.result.ascending || this.#head < 0) return;
+    if (!this.#drawn?.result.alongScale || this.#head < 0) return;
     const { rows } = this.#drawn.result;
     const [first, last] = this.#selection();
-    this.#zoom({ ...(first > 0 && { from: rows[first].from }), ...(last < rows.length - 1 && { to: rows[last + 1].from }) });
+    this.#zoom({
+      ...(first > 0 && { from: rows[first].from }),
+      ...(last < rows.length - 1 && { to: rows[last + 1].from }),
+    });
   }
 
   #clear() {
@@ -111,10 +115,11 @@ export class Cursor {
     if (!this.#drawn) return;
     const { result, frame } = this.#drawn;
     this.#head = Math.min(Math.max(bucket, 0), result.rows.length - 1);
-    if (!extend || !result.ascending || this.#anchor < 0) this.#anchor = this.#head;
+    if (!extend || !result.alongScale || this.#anchor < 0) this.#anchor = this.#head;
 
     const [first, last] = this.#selection();
-    const [x, width] = [frame.left + first * frame.band, Math.max((last - first + 1) * frame.band, 1)];
+    const x = frame.left + first * frame.band;
+    const width = Math.max((last - first + 1) * frame.band, 1);
     for (const [name, value] of Object.entries({ x, width, y: frame.top, height: frame.bottom - frame.top })) {
       this.#highlight.setAttribute(name, String(value));
     }
@@ -131,13 +136,11 @@ export class Cursor {
  * @param {number} last
  */
 function describe(result, first, last) {
-  const { from } = result.rows[first];
-  const { to } = result.rows[last];
   const lines = first === last
     ? columnsOf(result).map(({ label, text }) => [label, text(result.rows[first])])
     : [["Buckets", String(last - first + 1)]];
   return [
-    html("strong", {}, to ? `${from} to ${to}` : `${from} and above`),
+    html("strong", {}, result.nameOf(first, last)),
     ...lines.map(([label, text]) => html("p", {}, html("span", {}, label), " ", html("span", {}, text))),
   ];
 }

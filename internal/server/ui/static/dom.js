@@ -7,10 +7,16 @@
  * @returns {T}
  */
 export function byId(id, type) {
-  const element = document.getElementById(id);
-  if (!(element instanceof type)) throw new TypeError(`#${id} is not a ${type.name}`);
-  return element;
+  const found = document.getElementById(id);
+  if (!(found instanceof type)) throw new TypeError(`#${id} is not a ${type.name}`);
+  return found;
 }
+
+/** @param {string} id */
+export const element = (id) => byId(id, HTMLElement);
+
+/** @param {string} id */
+export const input = (id) => byId(id, HTMLInputElement);
 
 /** @typedef {Record<string, string | number>} Attributes */
 
@@ -22,12 +28,12 @@ export const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 /**
- * @param {Element} element
+ * @param {Element} made
  * @param {Attributes} attributes
  * @param {(Node | string)[]} children
  */
-function fill(element, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
-  element.append(...children);
-  return element;
+function fill(made, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, String(value));
+  made.append(...children);
+  return made;
 }

@@ -3,11 +3,12 @@
 import { search, searchURL } from "./api.js";
 import { Catalog } from "./catalog.js";
 import { Controls } from "./controls.js";
-import { byId } from "./dom.js";
+import { element } from "./dom.js";
 import { Panel } from "./panel.js";
 import { curlCommand, histogramRequest } from "./request.js";
 import { readResult } from "./result.js";
 import { choose, readState, writeState } from "./state.js";
+import { Upload } from "./upload.js";
 
 /** @import { State } from "./state.js" */
 
@@ -25,10 +26,19 @@ class Explorer {
       this.#state = readState();
       this.#refresh();
     });
-    byId("retry", HTMLElement).addEventListener("click", () => {
+    element("retry").addEventListener("click", () => {
       this.#catalog = new Catalog();
       this.#refresh();
     });
+    new Upload((index) => this.#open(index)).start();
+    this.#refresh();
+  }
+
+  /** @param {string} index one that has just been loaded */
+  #open(index) {
+    this.#catalog = new Catalog();
+    this.#state = { ...choose(this.#state, { index }), field: "", by: "" };
+    writeState(this.#state, "pushState");
     this.#refresh();
   }
 
@@ -94,16 +104,23 @@ class Explorer {
    * @param {AbortSignal} signal
    */
   async #search(state, signal) {
-    if (!state.index) {
-      this.#panel.showNotice("empty", "No indices to show", "Name one above, or load a file with: histoproxy load INDEX FILE");
-    } else if (!state.field) {
-      this.#panel.showNotice("empty", "No numeric fields", `${state.index} has no field that a histogram could be drawn of.`);
-    } else {
-      const request = histogramRequest(state);
-      this.#panel.setCommand(curlCommand(searchURL(state.index), request));
-      const answer = await search(state.index, request, signal);
-      this.#panel.showResult(readResult(answer.body, state), answer, state);
+    const { index, field } = state;
+    if (!index) {
+      const advice = "Name one above, or load a file with: histoproxy load INDEX FILE";
+      this.#panel.showNotice("empty", "No indices to show", advice);
+      return;
     }
+    if (!field) {
+      this.#panel.showNotice("empty", "No numeric fields", `${index} has no numbers or dates to draw a histogram of.`);
+      return;
+    }
+
+    const { groups } = this.#catalog;
+    const request = histogramRequest(state, groups);
+    this.#panel.setCommand(curlCommand(searchURL(index), request));
+
+    const answer = await search(index, request, signal);
+    this.#panel.showResult(readResult(answer.body, state, groups), answer, state);
   }
 }
 

@@ -2,17 +2,16 @@
 
 import { drawChart } from "./chart.js";
 import { Cursor } from "./cursor.js";
-import { byId, html } from "./dom.js";
+import { readInterval } from "./dates.js";
+import { byId, element, html } from "./dom.js";
+import { download, toCSV, toSVG } from "./export.js";
 import { counted } from "./numbers.js";
-import { differs } from "./result.js";
+import { differs, edgeText } from "./result.js";
 import { makeTable } from "./table.js";
 
 /** @import { Answer } from "./api.js" */
 /** @import { Result } from "./result.js" */
 /** @import { State } from "./state.js" */
-
-/** @param {string} id */
-const element = (id) => byId(id, HTMLElement);
 
 export class Panel {
   #cursor;
@@ -24,6 +23,23 @@ export class Panel {
     this.#cursor = new Cursor(zoom);
     new ResizeObserver(() => this.#draw()).observe(element("chart"));
     element("copy").addEventListener("click", copyCommand);
+    element("save-svg").addEventListener("click", () => this.#save("svg"));
+    element("save-csv").addEventListener("click", () => this.#save("csv"));
+  }
+
+  /** @param {"svg" | "csv"} format */
+  #save(format) {
+    if (!this.#result) return;
+    const title = element("title").textContent ?? "";
+    if (format === "csv") {
+      download(`${title}.csv`, "text/csv", toCSV(this.#result));
+      return;
+    }
+
+    // The legend is not part of the chart's drawing, so the subtitle stands in for it.
+    const legend = this.#result.compared ? " · modern on the left of each bucket, legacy on the right" : "";
+    const subtitle = element("summary").textContent + legend;
+    download(`${title}.svg`, "image/svg+xml", toSVG(byId("plot", SVGSVGElement), title, subtitle));
   }
 
   /** @param {boolean} busy */
@@ -40,8 +56,8 @@ export class Panel {
   }
 
   /** @param {State} state */
-  setState({ index, field, view }) {
-    const title = index && field ? `${field} in ${index}` : "Histogram";
+  setState({ index, field, by, view }) {
+    const title = index && field ? `${field} in ${index}${by && `, by ${by}`}` : "Histogram";
     element("title").textContent = title;
     document.title = `${title} · histoproxy`;
     if (element("table").hidden === (view === "table")) {
@@ -71,16 +87,19 @@ export class Panel {
    */
   showResult(result, { plan, millis }, state) {
     if (result.rows.every((row) => row.count + row.legacy === 0)) {
+      const found = `${counted(result.documents, "document")} found`;
       const [title, text] = result.documents
-        ? ["Nothing to draw", `${counted(result.documents, "document")} found, with too few values of ${result.field} for these bins.`]
+        ? ["Nothing to draw", `${found}, with too few values of ${result.field} for these bins.`]
         : ["No documents match", "Try a wider query, or another index."];
       this.showNotice("empty", title, text);
       return;
     }
+
     this.#result = result;
     element("result").dataset.state = "ready";
     element("summary").textContent = summarise(result, state);
-    element("cost").replaceChildren(html("b", { title: "The plan that answered" }, plan || "relayed"), ` ${Math.round(millis)} ms`);
+    const badge = html("b", { title: "The plan that answered" }, plan || "relayed");
+    element("cost").replaceChildren(badge, ` ${Math.round(millis)} ms`);
     this.#draw();
   }
 
@@ -89,7 +108,9 @@ export class Panel {
     if (!result) return;
     const charted = !element("chart").hidden;
     element("legend").replaceChildren(...(charted ? legend(result) : []));
-    element("hint").hidden = !charted || !result.ascending;
+    element("hint").hidden = !charted || !result.alongScale;
+    byId("save-svg", HTMLButtonElement).disabled = !charted;
+    element("result").style.setProperty("--groups", String(charted ? result.groups.length : 0));
     if (charted) {
       const plot = byId("plot", SVGSVGElement);
       this.#cursor.attach(plot, result, drawChart(plot, result));
@@ -103,9 +124,15 @@ export class Panel {
  * @param {Result} result
  * @param {State} state
  */
-function summarise({ documents, rows, interval, compared, field }, { from, to }) {
-  const parts = [counted(documents, "document"), counted(rows.length, "bucket") + (interval && ` of ${interval}`)];
+function summarise(result, state) {
+  const { documents, rows, interval, compared, field, edges, zone } = result;
+  const width = edges === "dates" ? readInterval(interval)?.words : interval;
+  const parts = [counted(documents, "document"), counted(rows.length, "bucket") + (width ? ` of ${width}` : "")];
+
+  const from = edgeText(state.from, result);
+  const to = edgeText(state.to, result);
   if (from || to) parts.push(`${from && `${from} ≤ `}${field}${to && ` < ${to}`}`);
+  if (edges !== "numbers") parts.push(zone);
   if (compared) parts.push(`the modes differ in ${counted(rows.filter(differs).length, "bucket")}`);
   return parts.join(" · ");
 }

@@ -1,13 +1,17 @@
 // What the viewer has chosen. It lives in the URL's fragment, which no server logs.
 
+import { cycles } from "./dates.js";
+
 /**
  * @typedef {object} State
  * @property {string} index
  * @property {string} field
  * @property {string} q a query string
- * @property {string} bins "interval", a kind of bins, or a descriptor's scale
+ * @property {string} by the field whose values get a histogram each, or empty
+ * @property {string} bins "interval", a kind of bins or a descriptor's scale; or one of dateBins
  * @property {string} interval empty for one that suits the data
  * @property {string} offset
+ * @property {string} zone the time zone of dates
  * @property {string} count
  * @property {string} base
  * @property {string} mode a mode, or "compare" for modern against legacy
@@ -21,13 +25,15 @@
 
 /** @type {Readonly<State>} */
 const defaults = {
-  index: "", field: "", q: "", bins: "auto", interval: "", offset: "", count: "50", base: "2",
+  index: "", field: "", q: "", by: "", bins: "auto", interval: "", offset: "", zone: "UTC", count: "50", base: "2",
   mode: "modern", metric: "", of: "", order: "key-asc", from: "", to: "", view: "chart",
 };
 
+const dateBins = ["time_auto", "time_interval", ...Object.keys(cycles)];
+
 /** @type {Partial<Record<keyof State, RegExp>>} */
 const allowed = {
-  bins: /^(auto|interval|log|equal_width|quantile|LIN|LOG)$/,
+  bins: new RegExp(`^(auto|interval|log|equal_width|quantile|LIN|LOG|${dateBins.join("|")})$`),
   mode: /^(modern|legacy|exact|compare)$/,
   metric: /^(avg|sum|min|max)$/,
   order: /^(key|count|metric)-(asc|desc)$/,
@@ -44,7 +50,7 @@ export function readState() {
     const value = params.get(key);
     if (value && (allowed[key]?.test(value) ?? true)) state[key] = value;
   }
-  return state;
+  return choose(state, { by: state.by });
 }
 
 /**
@@ -65,14 +71,41 @@ export function writeState(state, how) {
  */
 export function choose(state, choice) {
   const next = { ...state, ...choice };
-  if (next.index !== state.index) next.q = "";
-  if (next.index !== state.index || next.field !== state.field) Object.assign(next, { from: "", to: "", interval: "", offset: "" });
+  const isOtherIndex = next.index !== state.index;
+  if (isOtherIndex) next.q = "";
+  if (isOtherIndex || next.field !== state.field) Object.assign(next, forgottenWithField);
   if (next.from !== state.from || next.to !== state.to) next.interval = "";
+
   if (choice.mode) next.bins = "interval";
   if (choice.mode && needsWholeInterval(next) && Number(next.interval) < 1) next.interval = "";
+
+  // A chart shows groups, or else a metric and two modes.
+  if (choice.metric || choice.mode === "compare") next.by = "";
+  if (next.by) next.metric = "";
+  if (next.by && next.mode === "compare") next.mode = defaults.mode;
+
   if (!next.metric && next.order.startsWith("metric")) next.order = defaults.order;
   return next;
 }
+
+const forgottenWithField = { from: "", to: "", interval: "", offset: "" };
+
+/**
+ * Returns the state with bins that its field can have.
+ * @param {State} state
+ * @param {boolean} isDate
+ * @returns {State}
+ */
+export function suitBins(state, isDate) {
+  if (isDated(state) === isDate) return state;
+  return { ...state, ...forgottenWithField, bins: isDate ? "time_auto" : "auto" };
+}
+
+/** @param {State} state */
+export const isDated = (state) => dateBins.includes(state.bins);
+
+/** @param {State} state */
+export const isCycle = (state) => Object.hasOwn(cycles, state.bins);
 
 /** @param {State} state */
 export const isComparing = (state) => state.bins === "interval" && state.mode === "compare";
@@ -84,4 +117,7 @@ export const needsWholeInterval = (state) => state.mode === "legacy" || state.mo
  * Returns the order in force: two modes can only be lined up by key.
  * @param {State} state
  */
-export const orderOf = (state) => (isComparing(state) || (!state.metric && state.order.startsWith("metric")) ? defaults.order : state.order);
+export function orderOf(state) {
+  const lacksMetric = !state.metric && state.order.startsWith("metric");
+  return isComparing(state) || lacksMetric ? defaults.order : state.order;
+}
