@@ -44,7 +44,8 @@ func TestThePlanNeverChangesTheAnswer(t *testing.T) {
 		require.NoError(t, err)
 		requireSame(t, gjson.Parse(plain), gjson.Parse(got), "table")
 
-		got, err = request.Delegate(t.Context(), clusterOf(func() []document { return docs }, strings.Contains(aggs, "quantile")))
+		cluster := clusterOf(func() []document { return docs }, strings.Contains(aggs, "quantile"))
+		got, err = request.Delegate(t.Context(), cluster)
 		if !errors.Is(err, agg.ErrNeedsValues) || !strings.Contains(aggs, `"field":"many"`) {
 			require.NoError(t, err)
 			requireSame(t, gjson.Parse(plain), gjson.Parse(got), "pushdown")
@@ -54,13 +55,15 @@ func TestThePlanNeverChangesTheAnswer(t *testing.T) {
 
 func TestPlainCountsAgreeWithThoseOfAHistogramWithChildren(t *testing.T) {
 	seeded.Check(t, func(t *rapid.T) {
-		docs := prices(rapid.SliceOf(rapid.OneOf(rapid.Float64Range(-50, 50), rapid.Float64Range(-1e18, 1e18))).Draw(t, "prices")...)
+		price := rapid.OneOf(rapid.Float64Range(-50, 50), rapid.Float64Range(-1e18, 1e18))
+		docs := prices(rapid.SliceOf(price).Draw(t, "prices")...)
 		const histogram = `{"h":{"histogram":{"field":"price","interval":3,"min_doc_count":1}`
 		plain, err := collect(docs, histogram+`}}`, agg.Options{}, 7)
 		require.NoError(t, err)
 		withChild, err := collect(docs, histogram+`,"aggs":{"n":{"value_count":{}}}}}`, agg.Options{}, 7)
 		require.NoError(t, err)
-		require.Equal(t, gjson.Get(withChild, "h.buckets.#.[key,n.value]").Raw, gjson.Get(plain, "h.buckets.#.[key,doc_count]").Raw)
+		want := gjson.Get(withChild, "h.buckets.#.[key,n.value]").Raw
+		require.Equal(t, want, gjson.Get(plain, "h.buckets.#.[key,doc_count]").Raw)
 	})
 }
 
@@ -94,13 +97,18 @@ func TestRunsCountAsTheirDocuments(t *testing.T) {
 }
 
 func TestWritesBetweenTwoLooksAreNoticed(t *testing.T) {
-	for _, options := range []string{
-		`"interval":2,"mode":"legacy"`, `"interval":0.1,"mode":"exact"`, `"bins":{"auto":{"count":5}}`, `"bins":{"log":{}}`, `"bins":{"equal_width":{"count":2}}`,
+	for options, edgesFollowData := range map[string]bool{
+		`"interval":2,"mode":"legacy"`:       false,
+		`"interval":0.1,"mode":"exact"`:      false,
+		`"bins":{"auto":{"count":5}}`:        true,
+		`"bins":{"equal_width":{"count":2}}`: true,
+		`"bins":{"log":{}}`:                  false,
 	} {
 		for _, late := range []float64{-2.5, 700} {
 			looks := 0
 			changing := func() []document {
-				if looks++; looks == 1 {
+				looks++
+				if looks == 1 {
 					return prices(1, 5)
 				}
 				return prices(1, 5, late)
@@ -111,8 +119,20 @@ func TestWritesBetweenTwoLooksAreNoticed(t *testing.T) {
 			require.ErrorIs(t, err, agg.ErrNeedsSnapshot, "%s with %v", options, late)
 
 			looks = 0
-			_, err = request.Collect(t.Context(), func(yield func(*agg.Block) error) error { return scanOf(changing(), request.Needs(), 9)(yield) })
-			assert.Equal(t, looks == 2, errors.Is(err, agg.ErrNeedsSnapshot), "%s with %v", options, late)
+			got, err := request.Collect(t.Context(), func(yield func(*agg.Block) error) error {
+				return scanOf(changing(), request.Needs(), 9)(yield)
+			})
+			if edgesFollowData {
+				require.ErrorIs(t, err, agg.ErrNeedsSnapshot, "%s with %v", options, late)
+				continue
+			}
+
+			// One scan is enough, and its answer is that of the documents which it saw.
+			require.NoError(t, err)
+			assert.Equal(t, 1, looks, options)
+			want, err := collect(prices(1, 5), histogramOf(options), agg.Options{}, 9)
+			require.NoError(t, err)
+			assert.Equal(t, want, got)
 		}
 	}
 }
@@ -141,13 +161,15 @@ func TestMinDocCountIsReadAsTheServersReadIt(t *testing.T) {
 }
 
 func TestANullDescriptorHasNoTails(t *testing.T) {
-	got, err := collect(prices(5), histogramOf(`"bins":{"descriptor":{"scale":"LOG"}},"hard_bounds":{"max":9},"tails":true`), agg.Options{}, 9)
+	aggs := histogramOf(`"bins":{"descriptor":{"scale":"LOG"}},"hard_bounds":{"max":9},"tails":true`)
+	got, err := collect(prices(5), aggs, agg.Options{}, 9)
 	require.NoError(t, err)
 	assert.JSONEq(t, `{"h":{"meta":{"below":0,"above":0,"descriptor":null},"buckets":[]}}`, got)
 }
 
 func TestAKeyBeyondEveryIndexIsRefused(t *testing.T) {
-	_, err := collect(prices(1.7e308), histogramOf(`"mode":"exact","interval":1e-320,"min_doc_count":1,"show":["to"]`), agg.Options{}, 9)
+	aggs := histogramOf(`"mode":"exact","interval":1e-320,"min_doc_count":1,"show":["to"]`)
+	_, err := collect(prices(1.7e308), aggs, agg.Options{}, 9)
 	require.ErrorContains(t, err, "beyond the range of a double")
 }
 
@@ -155,29 +177,33 @@ func TestMistakesNameTheirCause(t *testing.T) {
 	withChild := func(options, child string) string {
 		return `{"h":{"histogram":{"field":"price",` + options + `},"aggs":{"c":` + child + `}}}`
 	}
-	for aggs, cause := range map[string]string{
-		histogramOf(`"interval":1,"tails":true`):                                                                                            "hard_bounds",
-		histogramOf(`"interval":1,"show":["median"]`):                                                                                       "median",
-		histogramOf(`"interval":1,"missing":"none"`):                                                                                        "none",
-		`{"h":{"histogram":{"field":"","interval":1}}}`:                                                                                     "[field]",
-		histogramOf(`"interval":1e999`):                                                                                                     "finite",
-		histogramOf(`"interval":1,"extended_bounds":{"min":0,"max":1e300}`):                                                                 "limits.max_buckets",
-		histogramOf(`"interval":1e-320,"min_doc_count":1`):                                                                                  "beyond the range of a double",
-		histogramOf(`"bins":{"equal_width":{"count":1000000000}}`):                                                                          "limits.max_buckets",
-		histogramOf(`"bins":{"quantile":{"count":2}},"extended_bounds":{"min":0}`):                                                          "extended_bounds",
-		withChild(`"interval":1,"mode":"exact"`, `{"normalize":{"buckets_path":"_count"}}`):                                                 "[normalize]",
-		withChild(`"interval":1`, `{"derivative":{"buckets_path":"c"}}`):                                                                    "Cyclical",
-		withChild(`"interval":1`, `{"derivative":{"buckets_path":"gone"}}`):                                                                 "gone",
-		withChild(`"interval":1,"min_doc_count":1`, `{"cumulative_sum":{"buckets_path":"_count"}}`):                                         "min_doc_count",
-		withChild(`"interval":1,"extended_bounds":{"min":0,"max":6e4}`, `{"range":{"ranges":[`+strings.Repeat(`{"from":1},`, 5000)+`{}]}}`): "limits.max_buckets",
-		withChild(`"interval":1`, `{"top_hits":{}}`):                                                                                        "top_hits",
-		withChild(`"interval":1,"extended_bounds":{"min":0,"max":6e4}`,
-			`{"histogram":{"interval":1,"extended_bounds":{"min":0,"max":6e4}}}`): "limits.max_buckets",
+	const wide = `"interval":1,"extended_bounds":{"min":0,"max":6e4}`
+	for _, c := range []struct{ cause, aggs string }{
+		{"hard_bounds", histogramOf(`"interval":1,"tails":true`)},
+		{"median", histogramOf(`"interval":1,"show":["median"]`)},
+		{"none", histogramOf(`"interval":1,"missing":"none"`)},
+		{"[field]", `{"h":{"histogram":{"field":"","interval":1}}}`},
+		{"finite", histogramOf(`"interval":1e999`)},
+		{"limits.max_buckets", histogramOf(`"interval":1,"extended_bounds":{"min":0,"max":1e300}`)},
+		{"beyond the range of a double", histogramOf(`"interval":1e-320,"min_doc_count":1`)},
+		{"limits.max_buckets", histogramOf(`"bins":{"equal_width":{"count":1000000000}}`)},
+		{"extended_bounds", histogramOf(`"bins":{"quantile":{"count":2}},"extended_bounds":{"min":0}`)},
+		{"[normalize]", withChild(`"interval":1,"mode":"exact"`, `{"normalize":{"buckets_path":"_count"}}`)},
+		{"Cyclical", withChild(`"interval":1`, `{"derivative":{"buckets_path":"c"}}`)},
+		{"gone", withChild(`"interval":1`, `{"derivative":{"buckets_path":"gone"}}`)},
+		{"min_doc_count", withChild(`"interval":1,"min_doc_count":1`, `{"cumulative_sum":{"buckets_path":"_count"}}`)},
+		{"limits.max_buckets", withChild(wide, `{"range":{"ranges":[`+strings.Repeat(`{"from":1},`, 5000)+`{}]}}`)},
+		{"top_hits", withChild(`"interval":1`, `{"top_hits":{}}`)},
+		{"limits.max_buckets", withChild(wide, `{"histogram":{`+wide+`}}`)},
+		{"two aggregation type", withChild(`"interval":1`, `{"avg":{},"sum":{}}`)},
+		{"two sub aggregation", withChild(`"interval":1`, `{"missing":{},"aggs":{},"aggregations":{}}`)},
+		{"Missing definition", withChild(`"interval":1`, `{"meta":{}}`)},
+		{"[histogram] of aggregation [h] must be an object", `{"h":{"histogram":5}}`},
 	} {
-		_, err := collect(prices(1, 2), aggs, agg.Options{}, 9)
+		_, err := collect(prices(1, 2), c.aggs, agg.Options{}, 9)
 		var mistake *agg.Error
-		require.ErrorAs(t, err, &mistake, aggs)
-		assert.Contains(t, mistake.Reason, cause, aggs)
+		require.ErrorAs(t, err, &mistake, c.aggs)
+		assert.Contains(t, mistake.Reason, c.cause, c.aggs)
 	}
 }
 
@@ -198,8 +224,16 @@ func FuzzRequest(f *testing.F) {
 	for i := range 20 {
 		f.Add(`{"h":` + rapid.Custom(func(t *rapid.T) string { return drawHistogram(t, 1) }).Example(i) + `}`)
 	}
-	f.Add(`{"h":{"histogram":{"field":"price","interval":2,"format":"0.0"},"aggs":{"p":{"percentiles":{"percents":[5]}},"n":{"cardinality":{"field":"brand"}},
-		"d":{"derivative":{"buckets_path":"p[5]","gap_policy":"keep_values"}},"s":{"bucket_sort":{"sort":["n"],"from":1}}}},"m":{"max_bucket":{"buckets_path":"h>d"}}}`)
+	f.Add(`{"h":{"histogram":{"field":"price","interval":2,"format":"0.0"},"aggs":{
+		"p":{"percentiles":{"percents":[5]}},"n":{"cardinality":{"field":"brand"}},
+		"d":{"derivative":{"buckets_path":"p[5]","gap_policy":"keep_values"}},"s":{"bucket_sort":{"sort":["n"],"from":1}}}},
+		"m":{"max_bucket":{"buckets_path":"h>d"}}}`)
+	f.Add(`{"g":{"filter":{"match_all":{}},"aggs":{"h":{"histogram":{"field":"price","interval":2,"mode":"exact"},"aggs":{
+		"t":{"terms":{"field":"brand","include":"[a-e].{1,2}|o\\w+","exclude":["elm"]}},
+		"w":{"moving_fn":{"buckets_path":"_count","window":2,"shift":1,"script":"MovingFunctions.sum(values)"}},
+		"k":{"bucket_selector":{"buckets_path":{"w":"w"},"script":{"source":"params.w>params.n","params":{"n":0}}}},
+		"l":{"serial_diff":{"buckets_path":"w","lag":2}},"d":{"derivative":{"buckets_path":"l","unit":"1s"}}}}}},
+		"m":{"percentiles_bucket":{"buckets_path":"g>h>d","percents":[50]}}}`)
 	docs := append(prices(-4.5, 0, 0.3, 17), document{"many": {1, 1, 9}, "brand": {1}, "stock": {12}, "weight": {0.5}})
 	f.Fuzz(func(t *testing.T, aggs string) {
 		for _, options := range []agg.Options{{Standalone: true, MaxBuckets: 300}, {MaxBuckets: 300}} {

@@ -24,7 +24,8 @@ type termKeys struct {
 }
 
 func newTermKeys(s *source) *termKeys {
-	k := &termKeys{source: s, domain: s.domain, textual: s.class == keywordClass || s.class == unmappedClass && s.use == dsl.AnyValues}
+	textual := s.class == keywordClass || s.class == unmappedClass && s.use == dsl.AnyValues
+	k := &termKeys{source: s, domain: s.domain, textual: textual}
 	switch {
 	case !s.domain.Whole() || s.missing != nil && s.missing.Float64() != math.Trunc(s.missing.Float64()):
 		k.domain = binning.Double

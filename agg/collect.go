@@ -105,10 +105,16 @@ func (b *batch) full(c *Column) bool { return c.Starts == nil && c.len() == b.Ro
 
 func (b *batch) cut(block *Block, from, to int) {
 	b.serial++
-	b.Rows, b.Columns, b.Matches = to-from, b.Columns[:0], b.Matches[:0]
+	b.Rows = to - from
+	b.Columns, b.Matches = b.Columns[:0], b.Matches[:0]
 	for _, c := range block.Columns {
 		first, last := c.offset(from), c.offset(to)
-		b.Columns = append(b.Columns, Column{part(c.Floats, first, last), part(c.Ints, first, last), c.Terms, part(c.Starts, from, to+1)})
+		b.Columns = append(b.Columns, Column{
+			Floats: part(c.Floats, first, last),
+			Ints:   part(c.Ints, first, last),
+			Terms:  c.Terms,
+			Starts: part(c.Starts, from, to+1),
+		})
 	}
 	for _, matches := range block.Matches {
 		b.Matches = append(b.Matches, matches[from:to])
@@ -204,11 +210,13 @@ func (c *collection) collectRows(into collectors, block *Block, rows binning.Spa
 
 func (c *collection) selectRows(m mask, owner int32) selection {
 	// Most batches are selected whole, for the same owner as the last.
-	if len(c.rows) != c.batch.Rows || len(m) > 0 || c.owners[0] != owner || int(c.rows[len(c.rows)-1]) != len(c.rows)-1 {
+	lastWasWhole := len(c.rows) == c.batch.Rows && int(c.rows[len(c.rows)-1]) == len(c.rows)-1
+	if !lastWasWhole || len(m) > 0 || c.owners[0] != owner {
 		c.rows, c.owners = c.rows[:0], c.owners[:0]
 		for row := range c.batch.Rows {
 			if m.passes(&c.batch.Block, row) {
-				c.rows, c.owners = append(c.rows, int32(row)), append(c.owners, owner)
+				c.rows = append(c.rows, int32(row))
+				c.owners = append(c.owners, owner)
 			}
 		}
 	}

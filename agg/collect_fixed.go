@@ -31,7 +31,9 @@ func (f *fixedBuckets) collect(s selection) {
 	if !f.grow(s.ownerCount) {
 		return
 	}
-	f.scratch, f.rows, f.owners = resize(f.scratch, s.batch.Rows), resize(f.rows, len(s.rows)), resize(f.owners, len(s.rows))
+	f.scratch = resize(f.scratch, s.batch.Rows)
+	f.rows = resize(f.rows, len(s.rows))
+	f.owners = resize(f.owners, len(s.rows))
 	for i := range f.size {
 		n := keepMatching(f.rows, f.owners, s, f.matches(s.batch, i, f.scratch))
 		if f.size > 1 {

@@ -26,11 +26,13 @@ type keyed struct {
 func (k *keyed) collect(s selection) {
 	c := &s.batch.Columns[k.column]
 	if k.serial != s.batch.serial {
-		k.serial, k.keys = s.batch.serial, resize(k.keys, c.len()+1)
+		k.serial = s.batch.serial
+		k.keys = resize(k.keys, c.len()+1)
 		k.keysOf(k.keys[:c.len()], c)
 	}
 	if s.batch.full(c) {
-		if s.ownerCount == 1 && len(s.rows) == s.batch.Rows && len(k.children) == 0 && !s.batch.weighted() {
+		wholeBatch := s.ownerCount == 1 && len(s.rows) == s.batch.Rows
+		if wholeBatch && len(k.children) == 0 && !s.batch.weighted() {
 			k.tally(k.keys[:c.len()])
 		} else {
 			k.count(s, s.rows)
@@ -51,7 +53,9 @@ func (k *keyed) collect(s selection) {
 		}
 		for at := from; at < to; at++ {
 			if at == from || k.keys[at] != k.keys[at-1] {
-				k.rows, k.owners, k.at = append(k.rows, row), append(k.owners, s.owners[i]), append(k.at, int32(at))
+				k.rows = append(k.rows, row)
+				k.owners = append(k.owners, s.owners[i])
+				k.at = append(k.at, int32(at))
 			} else if k.countsRepeats {
 				slot := k.slot(s.owners[i], k.keys[at])
 				k.repeats = extend(k.repeats, int(slot)+1, 0)

@@ -137,7 +137,8 @@ func (t *slots) cover(d *denseKeys, key int64) bool {
 	if distance >= 0 {
 		d.slots = append(d.slots, make([]int32, extra)...)
 	} else {
-		d.first, d.slots = d.first-extra, append(make([]int32, extra, extra+size), d.slots...)
+		d.first -= extra
+		d.slots = append(make([]int32, extra, extra+size), d.slots...)
 	}
 	return true
 }

@@ -103,9 +103,7 @@ func (s span) summary(column int, d binning.Domain) []stats {
 	t.mu.Lock()
 	found := t.summaries[key]
 	if found == nil && len(t.summaries) < maxSummaries {
-		if found = new(summary); t.summaries == nil {
-			t.summaries = map[summaryKey]*summary{}
-		}
+		found = new(summary)
 		t.summaries[key] = found
 	}
 	t.mu.Unlock()

@@ -31,6 +31,8 @@ func NewTable(needs Needs, scan Scan, maxBytes int64) (*Table, error) {
 	t := &Table{
 		needs: Needs{slices.Clone(needs.Fields), slices.Clone(needs.Filters)},
 		block: Block{Columns: make([]Column, len(needs.Fields)), Matches: make([][]bool, len(needs.Filters))},
+
+		summaries: map[summaryKey]*summary{},
 	}
 	err := needs.checked(scan)(func(block *Block) error {
 		t.block.append(block)
@@ -96,7 +98,9 @@ func (t *Table) findExtent(s *extentCollector) error {
 		return errors.Join(s.add(&t.block), s.settle(s.ranked))
 	}
 	column, domain := &t.block.Columns[0], s.node.source.domain
-	if s.values, s.absent = int64(column.len()), int64(t.block.Rows-column.len()); s.values > 0 {
+	s.values = int64(column.len())
+	s.absent = int64(t.block.Rows) - s.values
+	if s.values > 0 {
 		s.codes = binning.Span{First: column.code(domain, 0), Last: column.code(domain, column.len()-1)}
 	}
 	return s.settle(func(ranks []int64) ([]int64, error) {
@@ -136,7 +140,8 @@ func (b *Block) append(other *Block) {
 // append adds the rows of other to a column that has that many rows.
 func (c *Column) append(rows int, other *Column, otherRows int) {
 	from, to := other.offset(0), other.offset(otherRows)
-	if c.Starts == nil && from < to && (c.len() < rows || other.Starts != nil) {
+	irregular := c.len() < rows || other.Starts != nil
+	if c.Starts == nil && from < to && irregular {
 		starts := make([]uint32, rows+1)
 		for row := range starts {
 			starts[row] = uint32(c.offset(row))
@@ -146,7 +151,8 @@ func (c *Column) append(rows int, other *Column, otherRows int) {
 	for row := 0; c.Starts != nil && row < otherRows; row++ {
 		c.Starts = append(c.Starts, uint32(c.len()+other.offset(row+1)-from))
 	}
-	c.Floats, c.Ints = append(c.Floats, part(other.Floats, from, to)...), append(c.Ints, part(other.Ints, from, to)...)
+	c.Floats = append(c.Floats, part(other.Floats, from, to)...)
+	c.Ints = append(c.Ints, part(other.Ints, from, to)...)
 	if len(other.Terms) > len(c.Terms) {
 		c.Terms = other.Terms
 	}
@@ -156,10 +162,12 @@ func (c *Column) append(rows int, other *Column, otherRows int) {
 // Either way it copies each column into memory of exactly its size.
 func (t *Table) sort() {
 	b := &t.block
-	if len(b.Columns) == 1 && b.Columns[0].Starts == nil && len(b.Matches) == 0 && !b.weighted() {
+	onlyValues := len(b.Columns) == 1 && len(b.Matches) == 0 && !b.weighted()
+	if onlyValues && b.Columns[0].Starts == nil {
 		// Nothing else has to move with the values, which saves most of the memory that sorting takes.
 		c := &b.Columns[0]
-		c.Floats, c.Ints, t.sorted = exactly(c.Floats), exactly(c.Ints), true
+		c.Floats, c.Ints = exactly(c.Floats), exactly(c.Ints)
+		t.sorted = true
 		slices.Sort(c.Floats)
 		slices.Sort(c.Ints)
 		return
@@ -170,7 +178,8 @@ func (t *Table) sort() {
 	}
 	var keys []sortKey
 	var unvalued []int32
-	if t.sorted = len(b.Columns) > 0; t.sorted {
+	t.sorted = len(b.Columns) > 0
+	if t.sorted {
 		keys = make([]sortKey, 0, min(b.Rows, b.Columns[0].len()))
 	}
 	for row := 0; t.sorted && row < b.Rows; row++ {
@@ -204,7 +213,9 @@ func (t *Table) sort() {
 }
 
 func (c *Column) permute(rows []int32) Column {
-	positions, starts, needsStarts := make([]int32, 0, c.len()), make([]uint32, 1, len(rows)+1), false
+	positions := make([]int32, 0, c.len())
+	starts := make([]uint32, 1, len(rows)+1)
+	needsStarts := false
 	for i, row := range rows {
 		for at := c.offset(int(row)); at < c.offset(int(row)+1); at++ {
 			needsStarts = needsStarts || len(positions) != i

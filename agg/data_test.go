@@ -20,7 +20,8 @@ type document map[string][]float64
 
 // fields are those of the test documents. Only many has arrays.
 var fields = map[string]agg.Field{
-	"price": {Type: "double"}, "weight": {Type: "float"}, "stock": {Type: "integer"}, "many": {Type: "long"}, "brand": {Type: "keyword"},
+	"price": {Type: "double"}, "weight": {Type: "float"}, "stock": {Type: "integer"},
+	"many": {Type: "long"}, "brand": {Type: "keyword"},
 }
 
 func drawDocuments(t *rapid.T) []document {
@@ -100,7 +101,8 @@ func columnOf(docs []document, name string) agg.Column {
 				c.Ints = append(c.Ints, int64(v))
 			}
 		}
-		c.Starts, regular = append(c.Starts, uint32(len(c.Floats)+len(c.Ints))), regular && len(values) == 1
+		c.Starts = append(c.Starts, uint32(len(c.Floats)+len(c.Ints)))
+		regular = regular && len(values) == 1
 	}
 	if regular {
 		c.Starts = nil
@@ -145,14 +147,19 @@ func waysToAnswer(docs []document) map[string]func(context.Context, *agg.Request
 
 func drawHistogram(t *rapid.T, depth int) string {
 	pick := func(label string, choices ...string) string { return rapid.SampledFrom(choices).Draw(t, label) }
-	options := pick("binning", `"interval":7`, `"interval":2.5,"offset":0.3`, `"interval":3,"mode":"legacy"`, `"interval":4,"offset":1,"mode":"legacy"`,
-		`"interval":0.7,"mode":"exact"`, `"interval":5,"mode":"exact"`, `"interval":1,"coarsen":6`, `"bins":{"auto":{"count":8}}`, `"bins":{"log":{"base":2}}`,
-		`"bins":{"equal_width":{"count":5}}`, `"bins":{"quantile":{"count":4}}`, `"bins":{"descriptor":{"scale":"LIN"}}`, `"bins":{"descriptor":{"scale":"LOG"}}`) +
+	options := pick("binning", `"interval":7`, `"interval":2.5,"offset":0.3`,
+		`"interval":3,"mode":"legacy"`, `"interval":4,"offset":1,"mode":"legacy"`,
+		`"interval":0.7,"mode":"exact"`, `"interval":5,"mode":"exact"`, `"interval":1,"coarsen":6`,
+		`"bins":{"auto":{"count":8}}`, `"bins":{"log":{"base":2}}`,
+		`"bins":{"equal_width":{"count":5}}`, `"bins":{"quantile":{"count":4}}`,
+		`"bins":{"descriptor":{"scale":"LIN"}}`, `"bins":{"descriptor":{"scale":"LOG"}}`) +
 		pick("missing", "", "", `,"missing":2.3`, `,"missing":-40`) +
 		pick("bounds", "", "", `,"hard_bounds":{"min":1,"max":20}`, `,"hard_bounds":{"max":3},"tails":true`) +
-		pick("shown", "", `,"min_doc_count":2`, `,"keyed":true,"size":3`, `,"show":["to","cumulative_percent"]`, `,"count_values":true`) +
+		pick("shown", "", `,"min_doc_count":2`, `,"keyed":true,"size":3`,
+			`,"show":["to","cumulative_percent"]`, `,"count_values":true`) +
 		pick("order", "", `,"order":{"a>b.avg":"desc"}`, `,"order":[{"_count":"asc"},{"_key":"desc"}]`)
-	children := []string{`"a":{"filter":{"range":{"stock":{"gte":9}}},"aggs":{"b":{"stats":{"field":"price"}}}}`, pick("child",
+	const ordered = `"a":{"filter":{"range":{"stock":{"gte":9}}},"aggs":{"b":{"stats":{"field":"price"}}}}`
+	children := []string{ordered, pick("child",
 		`"c":{"sum":{"field":"many","missing":3}}`, `"c":{"min":{}}`, `"c":{"missing":{"field":"stock"}}`,
 		`"c":{"terms":{"field":"brand","size":2,"order":{"m":"desc"}},"aggs":{"m":{"avg":{"field":"stock"}}}}`,
 		`"c":{"range":{"field":"weight","ranges":[{"from":0.3},{"to":2}]}}`,
@@ -160,7 +167,8 @@ func drawHistogram(t *rapid.T, depth int) string {
 	if depth > 0 && rapid.Bool().Draw(t, "nested") {
 		children = append(children, `"inner":`+drawHistogram(t, depth-1))
 	}
-	return fmt.Sprintf(`{"histogram":{"field":%q,%s},"aggs":{%s}}`, pick("field", "price", "price", "weight", "stock", "many", "unmapped"), options, strings.Join(children, ","))
+	field := pick("field", "price", "price", "weight", "stock", "many", "unmapped")
+	return fmt.Sprintf(`{"histogram":{"field":%q,%s},"aggs":{%s}}`, field, options, strings.Join(children, ","))
 }
 
 // requireSame compares two answers, allowing for the last bits of sums.

@@ -1,5 +1,5 @@
-// Package agg computes Elasticsearch's histogram aggregation, and those above and below it.
-// It does no I/O: values come in as columns, or a cluster counts them through a callback.
+// Package agg computes Elasticsearch's histogram and date_histogram aggregations, and those above
+// and below them. It does no I/O: values come in as columns, or a cluster counts them through a callback.
 //
 // [Parse] reads a request and [Request.Bind] gives it the mapping. Then one of three calls
 // answers it, each with the same JSON:
@@ -8,14 +8,17 @@
 //   - [Request.CollectTable] buckets a [Table] held in memory, far faster;
 //   - [Request.Delegate] has a cluster do the counting.
 //
-// A map of the source, by stage:
+// request.go has the calls that come first. The other files are named by stage:
 //
-//	parse     request.go, node.go, source.go, format.go, path.go, order.go
-//	collect   collect.go, survey.go, keyed.go, fixed.go, slots.go, stats.go; table.go, span.go
-//	delegate  delegate.go, delegate_*.go
-//	finish    finish.go, legacy.go
-//	render    result.go
+//	parse_*      the tree of aggregations, with their fields, formats, orders and paths
+//	bucket_*     the aggregations that make buckets
+//	metric_*     those that make numbers from documents
+//	pipeline*    those that make numbers from other results, or pick among buckets
+//	collect*     from blocks or a table to results
+//	delegate*    from a cluster's counts to results
+//	finish*      gaps, order, pipelines and limits; then the JSON
 //
-// Each aggregation has a file of its own and a line in the table in node.go. The binnings
-// are in internal/engine/binning; nothing here knows one from another.
+// A new aggregation is one file, and one line in the table in parse_kinds.go. Its parse function
+// returns a collectable or a pipeline; metric_percentiles.go and pipeline_sort.go are short examples.
+// The binnings are in internal/engine; nothing here knows one from another.
 package agg

@@ -9,7 +9,8 @@ import (
 )
 
 func Example() {
-	request, err := agg.Parse(`{"widths": {"histogram": {"field": "width", "interval": 0.1}}}`, agg.Options{Mode: agg.Exact})
+	const aggs = `{"widths": {"histogram": {"field": "width", "interval": 0.1}}}`
+	request, err := agg.Parse(aggs, agg.Options{Mode: agg.Exact})
 	if err != nil {
 		log.Fatal(err)
 	}

@@ -164,7 +164,8 @@ func (n *node) bind(fields map[string]Field) error {
 	return n.aggregation.bind(n)
 }
 
-// listedBuckets returns how many buckets the filters and ranges at and below the node make of one, up to a little past the limit.
+// listedBuckets returns how many buckets the filters and ranges at and below the node make of one,
+// up to a little past the limit.
 func (n *node) listedBuckets() int64 {
 	var own, below int64
 	for _, c := range n.children {

@@ -84,15 +84,18 @@ func (o order) checkLength(n *node) error {
 func (p path) target(n *node) (*node, error) {
 	for i, s := range p.steps {
 		last := i == len(p.steps)-1
-		switch n = n.child(s.name); {
+		n = n.child(s.name)
+		switch {
 		case n == nil || n.isPipeline():
-			return nil, fmt.Errorf("the aggregation [%s] either does not exist, or is a pipeline aggregation and cannot be used to sort the buckets", s.name)
+			return nil, fmt.Errorf("the aggregation [%s] either does not exist, "+
+				"or is a pipeline aggregation and cannot be used to sort the buckets", s.name)
 		case !last && n.shape != oneBucket:
 			return nil, fmt.Errorf("the aggregation [%s] is not single-bucket", s.name)
 		case !last && s.key != "":
 			return nil, errors.New("a key is only allowed on the last element of the path")
 		case n.shape == manyBuckets:
-			return nil, fmt.Errorf("buckets can only be sorted on a single-bucket or a metrics aggregation, and [%s] is neither", s.name)
+			return nil, fmt.Errorf("buckets can only be sorted on a single-bucket or a metrics aggregation, "+
+				"and [%s] is neither", s.name)
 		case n.shape == oneBucket && s.key != "" && s.key != "doc_count":
 			return nil, fmt.Errorf("ordering on the single-bucket aggregation [%s] can only be done on its doc_count", s.name)
 		}

@@ -72,7 +72,8 @@ func diffFields() []diffField {
 			draw: func(d dice) string { return fmt.Sprintf("%de%d", d.between(-3, 10), d.between(-6, 11)) }},
 		{name: "when", kind: "date", intervals: "21600000 86400000 250000000",
 			draw: func(d dice) string { return strconv.Itoa(19_000*diffDay + d.IntN(40)*diffDay/4 - d.IntN(2)) }},
-		{name: "flag", kind: "boolean", single: true, intervals: "0.5 1 2", draw: func(d dice) string { return d.word("true false") }},
+		{name: "flag", kind: "boolean", single: true, intervals: "0.5 1 2",
+			draw: func(d dice) string { return d.word("true false") }},
 		{name: "tag", kind: "keyword", draw: func(d dice) string { return d.word(`"a" "a" "b" "c" "Z" "é" "d.e" "f\"g"`) }},
 	}
 }
@@ -90,7 +91,8 @@ type diffData struct {
 
 // newDiffData draws documents with all fields but those named.
 func newDiffData(d dice, count int, without ...string) diffData {
-	data := diffData{fields: slices.DeleteFunc(diffFields(), func(f diffField) bool { return slices.Contains(without, f.name) })}
+	isLeftOut := func(f diffField) bool { return slices.Contains(without, f.name) }
+	data := diffData{fields: slices.DeleteFunc(diffFields(), isLeftOut)}
 	for n := range count {
 		data.docs = append(data.docs, data.drawDoc(d, n))
 	}

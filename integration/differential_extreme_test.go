@@ -22,8 +22,10 @@ func diffExtremeFields() []diffField {
 		{name: "float", kind: "float", single: true, intervals: "1e-44 0.1 3 1e37",
 			draw: from("3.4e38 -3.4e38 1e-45 -0.0 0.9 16777216 16777218")},
 		{name: "long", kind: "long", intervals: "0.5 1 7 1e18 9223372036854775807",
-			draw: from("9223372036854775807 9223372036854775806 -9223372036854775808 -9007199254740993 -1 0 1000000000000000000")},
-		{name: "date", kind: "date", single: true, intervals: "1 86400000 1e12", draw: from("-999 -1 0 1700000000000 1700000000001")},
+			draw: from("9223372036854775807 9223372036854775806 -9223372036854775808 " +
+				"-9007199254740993 -1 0 1000000000000000000")},
+		{name: "date", kind: "date", single: true, intervals: "1 86400000 1e12",
+			draw: from("-999 -1 0 1700000000000 1700000000001")},
 		{name: "flag", kind: "boolean", intervals: "0.3 1 2", draw: from("true false")},
 	}
 }
@@ -65,7 +67,7 @@ func TestPlansAgreeOnExtremeValues(t *testing.T) {
 	for n := range 60 {
 		data.docs = append(data.docs, data.drawDoc(d, n))
 	}
-	targets := diffTargets(t, agg.Modern, cases.Embedded, testnode.ES8, testnode.OS2)
+	targets := diffTargets(t, agg.Modern, diffBackends(t)...)
 	diffLoad(t, targets, index, data.index(2))
 	reference := func(search diffSearch, _ testnode.Kind) (diffAnswer, bool) {
 		reply := search.send(t, targets[0].Endpoint, index)
@@ -74,5 +76,6 @@ func TestPlansAgreeOnExtremeValues(t *testing.T) {
 		return diffAnswer{reply.Get("aggregations").Raw, reply.Status != http.StatusOK}, true
 	}
 	requests := oracleRequests{diffRequests{dice: d, data: data}, "auto log equal_width quantile descriptor"}
-	diffRun{targets[1:], index, func() diffSearch { return diffExtremeSearch(requests) }, reference, cases.Compare}.run(t, *diffRounds)
+	draw := func() diffSearch { return diffExtremeSearch(requests) }
+	diffRun{targets[1:], index, draw, reference, cases.Compare}.run(t, *diffRounds)
 }

@@ -63,7 +63,8 @@ func (g diffRequests) search() diffSearch {
 	var root diffNode
 	root.adopt(g.aboveHistogram(0))
 	if g.pipelines && gjson.Get(root.children[0].Raw, "histogram").Exists() && g.oneIn(2) {
-		root.adopt(g.pipeline(g.word("avg_bucket min_bucket max_bucket sum_bucket stats_bucket"), "a>", gjson.Get(root.children[0].Raw, "aggs").Raw))
+		kind := g.word("avg min max sum stats extended_stats percentiles") + "_bucket"
+		root.adopt(g.pipeline(kind, "a>", gjson.Get(root.children[0].Raw, "aggs").Raw))
 	}
 	// Mode legacy gives 2.4's shapes only to what is below a histogram.
 	if !g.legacy && g.oneIn(5) {
@@ -88,7 +89,8 @@ func (g diffRequests) search() diffSearch {
 
 func (g diffRequests) query(depth int) string {
 	if depth == 0 && g.oneIn(4) {
-		return fmt.Sprintf(`{"bool":{"%s":[%s,%s],"must_not":[%s]}}`, g.word("must should filter"), g.query(1), g.query(1), g.query(1))
+		return fmt.Sprintf(`{"bool":{"%s":[%s,%s],"must_not":[%s]}}`,
+			g.word("must should filter"), g.query(1), g.query(1), g.query(1))
 	}
 	return g.pick(
 		`{"match_all":{}}`,
@@ -190,7 +192,7 @@ func (g diffRequests) histogram(depth int) *diffNode {
 	}
 	g.maybeBounds(node, field)
 	if sequential {
-		node.adopt(g.pipeline(g.word("cumulative_sum derivative"), "", node.children.String()))
+		node.adopt(g.pipeline(g.word("cumulative_sum derivative serial_diff"), "", node.children.String()))
 	} else if g.pipelines && g.oneIn(2) {
 		node.adopt(g.bucketSort(node.children.String()))
 	}
@@ -258,7 +260,9 @@ func (g diffRequests) child(depth int, inherited diffField) *diffNode {
 		}
 	case "terms":
 		// A terms bucket's empty metric is sorted by the backend if that counts, so none is used.
-		paths = slices.DeleteFunc(paths, func(path string) bool { return !strings.HasSuffix(path, "sum") && !strings.HasSuffix(path, "max") })
+		paths = slices.DeleteFunc(paths, func(path string) bool {
+			return !strings.HasSuffix(path, "sum") && !strings.HasSuffix(path, "max")
+		})
 		if g.oneIn(2) {
 			node.set("order", g.order(paths))
 		}
@@ -322,7 +326,8 @@ func (g diffRequests) bucket() *diffNode {
 	case "filter":
 		node.options = rawjson.Members(g.query(0))
 	case "filters":
-		node.set("filters", g.pick(rawjson.Array(g.query(1), g.query(1)), fmt.Sprintf(`{"y":%s,"x":%s}`, g.query(1), g.query(1))))
+		node.set("filters", g.pick(rawjson.Array(g.query(1), g.query(1)),
+			fmt.Sprintf(`{"y":%s,"x":%s}`, g.query(1), g.query(1))))
 		if g.oneIn(3) {
 			node.set("other_bucket_key", `"rest"`)
 		}
@@ -334,7 +339,8 @@ func (g diffRequests) bucket() *diffNode {
 		node = newDiffNode("range", field)
 		// Quarters are the same as floats and as doubles, on which the servers differ.
 		low, high := g.fraction(-8, 4, 4), g.pick(g.fraction(4, 12, 4), "50", "100")
-		node.set("ranges", fmt.Sprintf(g.pick(`[{"to":%[1]s},{"from":%[1]s,"to":%[2]s},{"from":%[2]s}]`, `[{"from":%s,"key":"up"},{"to":%s}]`), low, high))
+		ranges := g.pick(`[{"to":%[1]s},{"from":%[1]s,"to":%[2]s},{"from":%[2]s}]`, `[{"from":%s,"key":"up"},{"to":%s}]`)
+		node.set("ranges", fmt.Sprintf(ranges, low, high))
 		node.set("keyed", strconv.FormatBool(g.oneIn(3)))
 		g.maybeMissing(node, field)
 	case "terms":
@@ -365,7 +371,8 @@ func (g diffRequests) backendChild() *diffNode {
 		node.options, node.paths = rawjson.Members(`{"field":"tag"}`), []string{""}
 	case "nested":
 		node.options, node.paths = rawjson.Members(`{"path":"parts"}`), []string{"", ">a"}
-		node.children = rawjson.Members(`{"a":{"sum":{"field":"parts.grams"}},"b":{"histogram":{"field":"parts.grams","interval":10}}}`)
+		node.children = rawjson.Members(`{"a":{"sum":{"field":"parts.grams"}},
+			"b":{"histogram":{"field":"parts.grams","interval":10}}}`)
 	case "date_histogram":
 		node.options = rawjson.Members(`{"field":"when","fixed_interval":"3d"}`)
 		node.adopt(g.histogram(2))
@@ -398,6 +405,12 @@ func (g diffRequests) pipeline(kind, prefix, aggs string) *diffNode {
 	}
 	if g.oneIn(5) {
 		node.set("format", `"0.00"`)
+	}
+	if kind == "derivative" && g.oneIn(2) {
+		node.set("unit", g.word(`"1ms" "day"`))
+	}
+	if kind == "serial_diff" {
+		node.set("lag", g.word("1 2 5"))
 	}
 	return node
 }

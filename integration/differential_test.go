@@ -80,13 +80,15 @@ type diffAnswer struct {
 	refused      bool
 }
 
+// diffReference gives the right answer before a backend, if it knows one.
+type diffReference = func(search diffSearch, backend testnode.Kind) (answer diffAnswer, known bool)
+
 // diffRun compares the targets' answers to random searches with a reference.
 type diffRun struct {
-	targets []diffTarget
-	index   string
-	draw    func() diffSearch
-	// reference gives the right answer before a backend, if it knows one.
-	reference func(search diffSearch, backend testnode.Kind) (answer diffAnswer, known bool)
+	targets   []diffTarget
+	index     string
+	draw      func() diffSearch
+	reference diffReference
 	compare   func(want, got string) error
 }
 
@@ -108,7 +110,8 @@ func (r diffRun) run(t *testing.T, rounds int) {
 			}
 			if err := r.check(t, target, search, want); err != nil {
 				search, err = r.shrink(t, target, search, want.refused, err)
-				t.Errorf("round %d, %s, source %s: ?%s %s\n%v", round, target.backend, target.source, search.params, search.body, err)
+				t.Errorf("round %d, %s, source %s: ?%s %s\n%v",
+					round, target.backend, target.source, search.params, search.body, err)
 				failures++
 				break
 			}
@@ -141,7 +144,8 @@ func (r diffRun) check(t *testing.T, target diffTarget, search diffSearch, want 
 }
 
 // shrink drops parts of a failing search for as long as it still fails.
-func (r diffRun) shrink(t *testing.T, target diffTarget, search diffSearch, refused bool, failure error) (diffSearch, error) {
+func (r diffRun) shrink(t *testing.T, target diffTarget, search diffSearch, refused bool, failure error,
+) (diffSearch, error) {
 	candidates := func() []diffSearch {
 		var list []diffSearch
 		if search.params != "" {
@@ -185,12 +189,16 @@ func diffSmaller(text string) (smaller []string) {
 // diffAsk returns a server's answer. Only a 400 counts as a refusal: anything else is its own fault.
 func diffAsk(t *testing.T, kind testnode.Kind, index string, search diffSearch) (diffAnswer, bool) {
 	reply := search.send(t, server(t, kind), index)
-	known := reply.Status == http.StatusBadRequest || reply.Status == http.StatusOK && reply.Get("_shards.failed").Int() == 0
+	known := reply.Status == http.StatusBadRequest || diffComplete(reply)
 	return diffAnswer{reply.Get("aggregations").Raw, reply.Status != http.StatusOK}, known
 }
 
+func diffComplete(reply testnode.Reply) bool {
+	return reply.Status == http.StatusOK && reply.Get("_shards.failed").Int() == 0
+}
+
 // diffModernReference takes each server's own answer, but for the proxy's deliberate differences.
-func diffModernReference(t *testing.T, index string, embedded testnode.Kind) func(diffSearch, testnode.Kind) (diffAnswer, bool) {
+func diffModernReference(t *testing.T, index string, embedded testnode.Kind) diffReference {
 	descendingPath := regexp.MustCompile(`"[a-f][^"]*":"desc"`)
 	return func(search diffSearch, backend testnode.Kind) (diffAnswer, bool) {
 		if backend == cases.Embedded {
@@ -199,7 +207,7 @@ func diffModernReference(t *testing.T, index string, embedded testnode.Kind) fun
 		body := rawjson.Members(search.body)
 		search.body = body.With("aggs", diffInherit(body.Get("aggs").Raw, nil)).String()
 		answer, known := diffAsk(t, backend, index, search)
-		if backend == testnode.ES8 && descendingPath.MatchString(search.body) {
+		if !backend.IsOpenSearch() && descendingPath.MatchString(search.body) {
 			// Elasticsearch 8 puts empty metrics first. Its answer stands if OpenSearch has the same.
 			other, _ := diffAsk(t, testnode.OS2, index, search)
 			known = known && cases.Compare(answer.aggregations, other.aggregations) == nil
@@ -210,6 +218,7 @@ func diffModernReference(t *testing.T, index string, embedded testnode.Kind) fun
 
 // diffInherit writes out the field and missing value that aggregations inherit.
 func diffInherit(aggs string, inherited rawjson.Object) string {
+	metrics := []string{"avg", "min", "max", "sum", "value_count", "stats", "extended_stats"}
 	members := rawjson.Members(aggs)
 	for i, member := range members {
 		node := rawjson.Members(member.Raw)
@@ -218,8 +227,10 @@ func diffInherit(aggs string, inherited rawjson.Object) string {
 		}
 		options, handedDown := rawjson.Members(node[0].Raw), inherited
 		if options.Has("field") {
-			handedDown = slices.DeleteFunc(options, func(m rawjson.Member) bool { return m.Name != "field" && m.Name != "missing" })
-		} else if slices.Contains([]string{"avg", "min", "max", "sum", "value_count", "stats", "extended_stats"}, node[0].Name) {
+			handedDown = slices.DeleteFunc(options, func(m rawjson.Member) bool {
+				return m.Name != "field" && m.Name != "missing"
+			})
+		} else if slices.Contains(metrics, node[0].Name) {
 			node[0].Raw = append(options, inherited...).String()
 		}
 		if node.Has("aggs") {
@@ -230,40 +241,51 @@ func diffInherit(aggs string, inherited rawjson.Object) string {
 	return members.String()
 }
 
+// diffBackends returns the embedded store, and the modern servers of this run.
+func diffBackends(t *testing.T) []testnode.Kind {
+	return append([]testnode.Kind{cases.Embedded}, modernKinds(t)...)
+}
+
 func TestModernAgreesWithTheServers(t *testing.T) {
 	d, index := newDice(t), uniqueName()
 	data := newDiffData(d, 120)
-	targets := diffTargets(t, agg.Modern, cases.Embedded, testnode.ES8, testnode.OS2)
+	targets := diffTargets(t, agg.Modern, diffBackends(t)...)
 	diffLoad(t, targets, index, data.index(3))
+	run := func(t *testing.T, targets []diffTarget, requests diffRequests, likeEmbedded testnode.Kind) {
+		reference := diffModernReference(t, index, likeEmbedded)
+		diffRun{targets, index, requests.search, reference, cases.Compare}.run(t, *diffRounds)
+	}
+
 	t.Run("trees", func(t *testing.T) {
-		requests := diffRequests{dice: newDice(t), data: data}
-		diffRun{targets, index, requests.search, diffModernReference(t, index, testnode.ES8), cases.Compare}.run(t, *diffRounds)
+		run(t, targets, diffRequests{dice: newDice(t), data: data}, testnode.ES8)
 	})
 	t.Run("pipelines", func(t *testing.T) {
 		// The test distribution of Elasticsearch 8 lacks some pipelines.
 		requests := diffRequests{dice: newDice(t), data: data, pipelines: true}
-		diffRun{diffWithout(targets, testnode.ES8), index, requests.search, diffModernReference(t, index, testnode.OS2), cases.Compare}.run(t, *diffRounds)
+		run(t, diffWithout(targets, testnode.ES8), requests, testnode.OS2)
 	})
 	t.Run("runtime fields", func(t *testing.T) {
-		requests := diffRequests{dice: newDice(t), data: data, runtime: true}
-		diffRun{diffWithout(targets, cases.Embedded, testnode.OS2), index, requests.search, diffModernReference(t, index, ""), cases.Compare}.run(t, *diffRounds)
+		able := diffWithout(targets, cases.Embedded, testnode.ES7, testnode.OS1, testnode.OS2, testnode.OS3)
+		run(t, able, diffRequests{dice: newDice(t), data: data, runtime: true}, "")
 	})
 }
 
 func diffWithout(targets []diffTarget, backends ...testnode.Kind) []diffTarget {
-	return slices.DeleteFunc(slices.Clone(targets), func(target diffTarget) bool { return slices.Contains(backends, target.backend) })
+	return slices.DeleteFunc(slices.Clone(targets), func(target diffTarget) bool {
+		return slices.Contains(backends, target.backend)
+	})
 }
 
 func TestModernAgreesWithTheServersOnWhatOnlyTheyHave(t *testing.T) {
-	targets := diffTargets(t, agg.Modern, testnode.ES8, testnode.OS2)
-	run := func(t *testing.T, index string, requests diffRequests) {
+	targets := diffTargets(t, agg.Modern, modernKinds(t)...)
+	run := func(t *testing.T, targets []diffTarget, index string, requests diffRequests) {
 		diffRun{targets, index, requests.search, diffModernReference(t, index, ""), cases.Compare}.run(t, *diffRounds)
 	}
 	t.Run("aggregations", func(t *testing.T) {
 		d, index := newDice(t), uniqueName()
 		data := newDiffData(d, 60).withExtras(d)
 		diffLoad(t, targets, index, data.index(2))
-		run(t, index, diffRequests{dice: d, data: data, backendOnly: true})
+		run(t, targets, index, diffRequests{dice: d, data: data, backendOnly: true})
 	})
 	t.Run("_doc_count", func(t *testing.T) {
 		d, index := newDice(t), uniqueName()
@@ -271,8 +293,9 @@ func TestModernAgreesWithTheServersOnWhatOnlyTheyHave(t *testing.T) {
 		for _, doc := range data.docs[:20] {
 			doc["_doc_count"] = []string{strconv.Itoa(d.between(1, 9))}
 		}
-		diffLoad(t, targets, index, data.index(2))
-		run(t, index, diffRequests{dice: d, data: data})
+		able := diffWithout(targets, testnode.ES7, testnode.OS1)
+		diffLoad(t, able, index, data.index(2))
+		run(t, able, index, diffRequests{dice: d, data: data})
 	})
 	t.Run("indices that disagree", func(t *testing.T) {
 		d, index := newDice(t), uniqueName()
@@ -283,21 +306,22 @@ func TestModernAgreesWithTheServersOnWhatOnlyTheyHave(t *testing.T) {
 		other.Fields["ratio"], other.Fields["half"], other.Fields["stock"] = "double", "float", "double"
 		diffLoad(t, targets, index+"-1", data.index(2))
 		diffLoad(t, targets, index+"-2", other)
-		run(t, index+"-*", diffRequests{dice: d, data: data})
+		run(t, targets, index+"-*", diffRequests{dice: d, data: data})
 	})
 }
 
 func TestLegacyAgreesWithElasticsearch2(t *testing.T) {
 	d, index := newDice(t), uniqueName()
 	data := newDiffData(d, 120, "half")
-	targets := diffTargets(t, agg.Legacy, cases.Embedded, testnode.ES8, testnode.OS2)
+	targets := diffTargets(t, agg.Legacy, diffBackends(t)...)
 	diffLoad(t, targets, index, data.index(3))
 	createNamedIndex(t, server(t, testnode.ES2), index, data.index(2))
 	reference := func(search diffSearch, _ testnode.Kind) (diffAnswer, bool) {
 		reply := search.send(t, server(t, testnode.ES2), index)
 		// Elasticsearch 2.4 reports a client's mistake under several statuses.
 		mistake := gjson.Get(reply.Body, "error.root_cause.0.type").Str == "search_parse_exception"
-		return diffAnswer{reply.Get("aggregations").Raw, mistake}, mistake || reply.Status == http.StatusOK && reply.Get("_shards.failed").Int() == 0
+		return diffAnswer{reply.Get("aggregations").Raw, mistake}, mistake || diffComplete(reply)
 	}
-	diffRun{targets, index, diffRequests{dice: d, data: data, legacy: true}.search, reference, cases.Compare}.run(t, *diffRounds)
+	requests := diffRequests{dice: d, data: data, legacy: true}
+	diffRun{targets, index, requests.search, reference, cases.Compare}.run(t, *diffRounds)
 }

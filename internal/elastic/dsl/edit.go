@@ -1,5 +1,7 @@
-// Package dsl knows where aggregations and queries lie in a search body, and edits them as text.
-// It passes over what is malformed, so that whoever evaluates the search reports it.
+// Package dsl parses a search body into the one tree that rules, translation and engine share.
+// It knows where aggregations and queries lie, which aggregations the proxy intercepts, and which
+// field each reads; it knows nothing of what their options mean. Options are edited as text.
+// Parsing passes over what is malformed, so that whoever evaluates the search reports it.
 package dsl
 
 import (

@@ -152,10 +152,8 @@ func (r *Reader) Adopt(name string, inner *Reader) {
 // Err returns the first mistake. A member that was never read comes before any other,
 // since a misspelt name is often the cause of the rest.
 func (r *Reader) Err() error {
-	for _, m := range r.members {
-		if !slices.Contains(r.read, m.Name) {
-			return fmt.Errorf("unknown field [%s]", m.Name)
-		}
+	if name, found := r.Unknown(); found {
+		return fmt.Errorf("unknown field [%s]", name)
 	}
 	return r.err
 }
@@ -167,7 +165,8 @@ func Digits(value gjson.Result) (string, bool) {
 	if value.Type == gjson.String {
 		text = strings.TrimSpace(value.Str)
 	}
-	if _, err := strconv.ParseFloat(text, 64); err != nil || len(text) > longest || strings.Trim(text, "0123456789+-.eE") != "" {
+	isDecimal := len(text) <= longest && strings.Trim(text, "0123456789+-.eE") == ""
+	if _, err := strconv.ParseFloat(text, 64); err != nil || !isDecimal {
 		return "", false
 	}
 	return text, true

@@ -41,7 +41,8 @@ func (c comparison) values(path string, want, got gjson.Result) error {
 	case want.IsArray() && got.IsArray():
 		wants, gots := want.Array(), got.Array()
 		if len(wants) != len(gots) {
-			return fmt.Errorf("%s: want %d items, got %d:\nwant %.400s\n got %.400s", path, len(wants), len(gots), want.Raw, got.Raw)
+			return fmt.Errorf("%s: want %d items, got %d:\nwant %.400s\n got %.400s",
+				path, len(wants), len(gots), want.Raw, got.Raw)
 		}
 		for i := range wants {
 			if err := c.values(fmt.Sprintf("%s[%d]", path, i), wants[i], gots[i]); err != nil {
@@ -51,7 +52,7 @@ func (c comparison) values(path string, want, got gjson.Result) error {
 		return nil
 	case want.Raw == got.Raw && want.Exists(),
 		want.Type == gjson.String && got.Type == gjson.String && want.Str == got.Str,
-		want.Type == gjson.Number && got.Type == gjson.Number && c.sameNumber(path[strings.LastIndex(path, ".")+1:], want, got):
+		want.Type == gjson.Number && got.Type == gjson.Number && c.sameNumber(path, want, got):
 		return nil
 	}
 	return fmt.Errorf("%s: want %.400s, got %.400s", path, want.Raw, got.Raw)
@@ -62,14 +63,16 @@ func (c comparison) objects(path string, want, got rawjson.Object) error {
 		want, got = normalized(want), normalized(got)
 	}
 	if !slices.Equal(names(want), names(got)) {
-		return fmt.Errorf("%s: want members %.400s, got %.400s", path, strings.Join(names(want), " "), strings.Join(names(got), " "))
+		return fmt.Errorf("%s: want members %.400s, got %.400s",
+			path, strings.Join(names(want), " "), strings.Join(names(got), " "))
 	}
 	if squares := want.Get("sum_of_squares"); squares.Type == gjson.Number {
 		c.scale = math.Sqrt(squares.Num / max(1, want.Get("count").Num))
 	}
 	for i, member := range want {
 		// The text of a number that differs in its last bits may differ too.
-		if number, isText := strings.CutSuffix(member.Name, "_as_string"); isText && want.Get(number).Raw != got.Get(number).Raw {
+		number, isText := strings.CutSuffix(member.Name, "_as_string")
+		if isText && want.Get(number).Raw != got.Get(number).Raw {
 			continue
 		}
 		if err := c.values(path+"."+member.Name, member.Value(), got[i].Value()); err != nil {
@@ -79,7 +82,8 @@ func (c comparison) objects(path string, want, got rawjson.Object) error {
 	return nil
 }
 
-func (c comparison) sameNumber(name string, want, got gjson.Result) bool {
+func (c comparison) sameNumber(path string, want, got gjson.Result) bool {
+	name := path[strings.LastIndex(path, ".")+1:]
 	isInteger := func(n gjson.Result) bool { return !strings.ContainsAny(n.Raw, ".eE") }
 	exact := slices.Contains([]string{"key", "doc_count", "count", "min", "max", "from", "to"}, name)
 	switch {
@@ -111,7 +115,9 @@ func normalized(members rawjson.Object) rawjson.Object {
 	if members.Get("meta").Raw == "{}" {
 		members = members.Without("meta")
 	}
-	return slices.SortedFunc(slices.Values(members), func(a, b rawjson.Member) int { return strings.Compare(a.Name, b.Name) })
+	return slices.SortedFunc(slices.Values(members), func(a, b rawjson.Member) int {
+		return strings.Compare(a.Name, b.Name)
+	})
 }
 
 func names(members rawjson.Object) []string {

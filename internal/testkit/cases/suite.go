@@ -29,7 +29,8 @@ type Suite struct {
 	Mode agg.Mode `json:"mode"`
 	// From lists the servers that gave the answers. With none, they follow from the manual.
 	From []testnode.Kind `json:"from,omitempty"`
-	// On lists the backends that the cases run on. None means all.
+	// On lists the backends that the cases run on. None means all. Elasticsearch 8 and
+	// OpenSearch 2 also stand for the other versions that answer like them.
 	On      []testnode.Kind  `json:"on,omitempty"`
 	Indices map[string]Index `json:"indices"`
 	Cases   []Case           `json:"cases"`
@@ -91,8 +92,19 @@ func Read(dir string) ([]*Suite, error) {
 func (s *Suite) CasesOn(backend testnode.Kind) []Case {
 	return slices.DeleteFunc(slices.Clone(s.Cases), func(c Case) bool {
 		on := overridden(s.On, c.On)
-		return on != nil && !slices.Contains(on, backend)
+		return on != nil && !slices.Contains(on, backend) && !slices.Contains(on, closest(backend))
 	})
+}
+
+// closest returns the one of Elasticsearch 8 and OpenSearch 2 that a server answers like.
+func closest(backend testnode.Kind) testnode.Kind {
+	switch backend {
+	case testnode.ES717:
+		return testnode.ES8
+	case testnode.ES7, testnode.OS1, testnode.OS3: // OpenSearch began as Elasticsearch 7.10
+		return testnode.OS2
+	}
+	return backend
 }
 
 func overridden(general, particular []testnode.Kind) []testnode.Kind {
@@ -123,7 +135,7 @@ func (s *Suite) Load(ctx context.Context, endpoint testnode.Endpoint, prefix str
 
 // Check sends a case to an endpoint that Load has filled, and reports a wrong answer as an
 // error. It returns the plans that the answer names.
-func (s *Suite) Check(ctx context.Context, endpoint testnode.Endpoint, prefix string, c Case) (plans []string, err error) {
+func (s *Suite) Check(ctx context.Context, endpoint testnode.Endpoint, prefix string, c Case) ([]string, error) {
 	reply, err := endpoint.Call(ctx, http.MethodPost, c.path(prefix), string(c.Body))
 	switch {
 	case err != nil:
@@ -140,7 +152,7 @@ func (s *Suite) Check(ctx context.Context, endpoint testnode.Endpoint, prefix st
 	if overridden(s.From, c.From) == nil {
 		compare = CompareValues
 	}
-	plans = strings.Split(strings.ReplaceAll(reply.Header.Get("X-Histoproxy-Plan"), " ", ""), ",")
+	plans := strings.Split(strings.ReplaceAll(reply.Header.Get("X-Histoproxy-Plan"), " ", ""), ",")
 	return plans, compare(string(c.Want), reply.Get("aggregations").Raw)
 }
 
