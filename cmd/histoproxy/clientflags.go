@@ -84,6 +84,8 @@ func (f *fileFlags) read(cmd *cobra.Command, name string, work func(*columns.Fil
 		if err != nil {
 			return err
 		}
+		defer file.Close()
+
 		return work(file)
 	})
 }

@@ -18,15 +18,16 @@ func newLoadCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "load INDEX FILE",
-		Short: "Load a CSV, TSV, JSON or JSON Lines file into an index",
-		Long: `Load a CSV, TSV, JSON or JSON Lines file into an index of the proxy, Elasticsearch or
-OpenSearch. FILE may be gzipped; - is standard input.
+		Short: "Load a CSV, TSV, JSON, .xlsx or Parquet file into an index",
+		Long: `Load a CSV, TSV, JSON, .xlsx or Parquet file into an index of the proxy, Elasticsearch or
+OpenSearch. Text may be gzipped; - is standard input.
 
 Each column's type is found from all of its values before anything is written. If the file can be
 read in two ways, nothing is loaded and the message names the flag that settles it. Rows that
 cannot be loaded are named by line, and the exit status is then 1.`,
 		Example: `  histoproxy load weather weather.csv
   histoproxy load sales export.csv --decimal comma --date-order dmy --type zip=keyword
+  histoproxy load stock stock.xlsx --sheet March
   cat app.jsonl | histoproxy load logs - --url https://localhost:9200 --ca-file ca.pem`,
 		Args: func(cmd *cobra.Command, args []string) error { return expectArgs(cmd, args, "INDEX", "FILE") },
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
@@ -58,7 +59,8 @@ func summary(index string, result load.Result) string {
 		age = "new"
 	}
 	var text strings.Builder
-	fmt.Fprintf(&text, "Loaded %s into the %s index %s.\n", printable.Count(int64(result.Loaded), "row"), age, printable.String(index))
+	fmt.Fprintf(&text, "Loaded %s into the %s index %s.\n",
+		printable.Count(int64(result.Loaded), "row"), age, printable.String(index))
 	for _, column := range result.Columns {
 		fmt.Fprintf(&text, "  %-8s %s\n", printable.String(column.Type), printable.String(column.Path))
 	}
@@ -70,5 +72,6 @@ func rejection(result load.Result) error {
 	if result.Rejected == 0 {
 		return nil
 	}
-	return fmt.Errorf("%d of %s rejected", result.Rejected, printable.Count(int64(result.Loaded+result.Rejected), "row"))
+	rows := printable.Count(int64(result.Loaded+result.Rejected), "row")
+	return fmt.Errorf("%d of %s rejected", result.Rejected, rows)
 }

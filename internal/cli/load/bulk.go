@@ -11,6 +11,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/cli/client"
 	"github.com/histoproxy/histoproxy/internal/cli/load/records"
 	"github.com/histoproxy/histoproxy/internal/cli/load/schema"
+	"github.com/histoproxy/histoproxy/internal/panics"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -44,7 +45,8 @@ func (b *batch) add(record records.Record, decided *schema.Schema) error {
 		return err
 	}
 	body = append(body, '\n')
-	b.body, b.items = body, append(b.items, item{record.Line, len(b.body), len(body)})
+	b.items = append(b.items, item{record.Line, len(b.body), len(body)})
+	b.body = body
 	return nil
 }
 
@@ -61,10 +63,12 @@ func (b *batch) only(items []item) *batch {
 
 // send writes one batch while it prepares the next. One at a time keeps the file's order, and
 // lets a failure say how far the load came.
-func (t target) send(ctx context.Context, file *records.File, decided *schema.Schema, observer Observer) (loaded, rejected int, err error) {
+func (t target) send(
+	ctx context.Context, file *records.File, decided *schema.Schema, observer Observer,
+) (loaded, rejected int, err error) {
 	group, ctx := errgroup.WithContext(ctx)
 	batches := make(chan *batch)
-	group.Go(func() error {
+	group.Go(panics.Contain(func() error {
 		defer close(batches)
 		next := &batch{}
 		flush := func() error {
@@ -77,7 +81,7 @@ func (t target) send(ctx context.Context, file *records.File, decided *schema.Sc
 				return ctx.Err()
 			}
 		}
-		err := file.Each(ctx, func(record records.Record) error {
+		err := file.Each(ctx, nil, func(record records.Record) error {
 			if err := next.add(record, decided); err != nil {
 				rejected++
 				observer.Reject(record.Line, err.Error())
@@ -91,9 +95,10 @@ func (t target) send(ctx context.Context, file *records.File, decided *schema.Sc
 			return err
 		}
 		return flush()
-	})
+	}))
+
 	w := writer{target: t, observer: observer}
-	group.Go(func() error {
+	group.Go(panics.Contain(func() error {
 		for b := range batches {
 			if err := w.write(ctx, b); err != nil {
 				return fmt.Errorf("the rows from line %d to line %d may be loaded in part, and later ones are not: %w",
@@ -101,7 +106,8 @@ func (t target) send(ctx context.Context, file *records.File, decided *schema.Sc
 			}
 		}
 		return nil
-	})
+	}))
+
 	err = group.Wait()
 	return w.loaded, rejected + w.rejected, err
 }
@@ -148,7 +154,8 @@ func (w *writer) writeHalves(ctx context.Context, b *batch, tooLarge error) erro
 
 // attempt sends a batch once, and returns the items that got a 429, with the cause given.
 func (w *writer) attempt(ctx context.Context, b *batch) (postponed []item, cause *client.RefusalError, err error) {
-	answer, err := w.server.Call(ctx, http.MethodPost, w.index, "/_bulk?filter_path=errors,items.*.status,items.*.error", b.body)
+	const route = "/_bulk?filter_path=errors,items.*.status,items.*.error"
+	answer, err := w.server.Call(ctx, http.MethodPost, w.index, route, b.body)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -160,12 +167,14 @@ func (w *writer) attempt(ctx context.Context, b *batch) (postponed []item, cause
 		return nil, nil, nil
 	}
 	for i, outcome := range answer.Get("items.#.create").Array() {
-		status, reason := int(outcome.Get("status").Int()), client.Reason(outcome.Get("error"))
+		status := int(outcome.Get("status").Int())
+		reason := client.Reason(outcome.Get("error"))
 		switch status {
 		case http.StatusOK, http.StatusCreated:
 			w.loaded++
 		case http.StatusTooManyRequests:
-			postponed, cause = append(postponed, b.items[i]), &client.RefusalError{Status: status, Reason: reason}
+			postponed = append(postponed, b.items[i])
+			cause = &client.RefusalError{Status: status, Reason: reason}
 		case http.StatusBadRequest, http.StatusConflict:
 			w.reject(b.items[i], reason)
 		default:

@@ -6,6 +6,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/spf13/pflag"
+
+	"github.com/histoproxy/histoproxy/internal/cli/load/records"
 )
 
 // Flags are the options as a person writes them. Notes and errors name them in this form.
@@ -50,10 +52,12 @@ func (f *Flags) Options() (Options, error) {
 	switch d := f.delimiter; {
 	case d == "tab" || d == `\t`:
 		opts.Layout.Delimiter = '\t'
+	case d == "spaces":
+		opts.Layout.Delimiter = records.Spaces
 	case len(d) == 1 && d[0] < utf8.RuneSelf && !strings.ContainsAny(d, "\"\r\n"):
 		opts.Layout.Delimiter = d[0]
 	case d != "":
-		return opts, fmt.Errorf("--delimiter %q must be tab, or one ASCII character other than a quote (or spaces)", d)
+		return opts, fmt.Errorf("--delimiter %q must be tab, or one ASCII character other than a quote, or spaces", d)
 	}
 
 	opts.Values.Types = map[string]string{}

@@ -1,12 +1,11 @@
 // Package load puts the rows of a file into an index, through _bulk.
 //
-// It reads the file twice: once to find each column's type from all of its values, so that a doubt
+// It reads the rows twice: once to find each column's type from all of its values, so that a doubt
 // stops the load before anything is written, and once to send.
 package load
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -43,7 +42,9 @@ type Result struct {
 
 // Run loads source into the index, which it creates if need be, and refreshes it.
 // Rejected rows are no error.
-func Run(ctx context.Context, server *client.Client, index string, source *io.SectionReader, opts Options, observer Observer) (Result, error) {
+func Run(
+	ctx context.Context, server *client.Client, index string, source *io.SectionReader, opts Options, observer Observer,
+) (Result, error) {
 	survey, err := schema.NewSurvey(opts.Values)
 	if err != nil {
 		return Result{}, err
@@ -63,7 +64,9 @@ func Run(ctx context.Context, server *client.Client, index string, source *io.Se
 	if err != nil {
 		return Result{}, err
 	}
-	if err := surveyFile(ctx, file, survey); err != nil {
+	defer file.Close()
+
+	if err := file.Each(ctx, nil, survey.Add); err != nil {
 		return Result{}, err
 	}
 	decided, err := survey.Decide(mapping.fields, file.Delimiter())
@@ -96,24 +99,4 @@ func Run(ctx context.Context, server *client.Client, index string, source *io.Se
 		return result, fmt.Errorf("refresh the index: %w", err)
 	}
 	return result, nil
-}
-
-// surveyFile fails if no record can be read, so that such a file leaves no index behind.
-func surveyFile(ctx context.Context, file *records.File, survey *schema.Survey) error {
-	var fault error
-	readable := false
-	err := file.Each(ctx, func(record records.Record) error {
-		if record.Fault != "" && fault == nil {
-			fault = fmt.Errorf("no row can be read; line %d: %s", record.Line, record.Fault)
-		}
-		readable = readable || record.Fault == ""
-		return survey.Add(record)
-	})
-	switch {
-	case err != nil || readable:
-		return err
-	case fault != nil:
-		return fault
-	}
-	return errors.New("the file has no rows of data")
 }

@@ -29,7 +29,8 @@ type mapping struct {
 
 func (t target) mapping(ctx context.Context) (mapping, error) {
 	// Any other route would take these for a list, a pattern or an API.
-	if strings.ContainsAny(t.index, "*,") || strings.HasPrefix(t.index, "_") || t.index == "." || t.index == ".." {
+	isPath := t.index == "." || t.index == ".."
+	if strings.ContainsAny(t.index, "*,") || strings.HasPrefix(t.index, "_") || isPath {
 		return mapping{}, fmt.Errorf("%q is not the name of one index", t.index)
 	}
 	answer, err := t.server.Call(ctx, http.MethodGet, t.index, "/_mapping", nil)
@@ -45,7 +46,8 @@ func (t target) mapping(ctx context.Context) (mapping, error) {
 	var mappings gjson.Result
 	answer.ForEach(func(name, index gjson.Result) bool {
 		if name.Str > newest {
-			newest, mappings = name.Str, index.Get("mappings")
+			newest = name.Str
+			mappings = index.Get("mappings")
 		}
 		return true
 	})
@@ -83,11 +85,14 @@ func (t target) create(ctx context.Context) (mapping, error) {
 }
 
 // extend maps the columns that the index lacks, and returns all that it then has.
-func (t target) extend(ctx context.Context, m mapping, decided *schema.Schema, observer Observer) ([]schema.Column, error) {
+func (t target) extend(
+	ctx context.Context, m mapping, decided *schema.Schema, observer Observer,
+) ([]schema.Column, error) {
 	if m.closed {
 		return slices.DeleteFunc(slices.Clone(decided.Columns), func(c schema.Column) bool {
 			if c.New {
-				observer.Note(fmt.Sprintf("column %q: the index lacks it, and its mapping is set to take no new fields", c.Path))
+				observer.Note(fmt.Sprintf("column %q: the index lacks it, and its mapping is set to take no new fields",
+					c.Path))
 			}
 			return c.New
 		}), nil

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"github.com/histoproxy/histoproxy/internal/panics"
 )
 
 // Source is input that can be read more than once.
@@ -50,11 +52,12 @@ func Spool(ctx context.Context, pipe io.Reader) (*Source, error) {
 	// A read of a terminal or a pipe cannot be cancelled, so it is left behind instead.
 	copied := make(chan error, 1)
 	var size int64
-	go func() {
-		var err error
+	work := panics.Contain(func() (err error) {
 		size, err = io.Copy(struct{ io.Writer }{file}, pipe)
-		copied <- err
-	}()
+		return err
+	})
+	go func() { copied <- work() }()
+
 	select {
 	case <-ctx.Done():
 		err = ctx.Err()

@@ -9,22 +9,35 @@ import (
 	"github.com/histoproxy/histoproxy/internal/cli/load/schema"
 )
 
-// blockRows is how many rows a block holds at most.
-const blockRows = 8192
+const (
+	// blockRows is how many rows a block holds at most.
+	blockRows = 8192
+	// mostHeld is how many rejected rows a builder remembers.
+	mostHeld = 10_000
+)
 
 // builder turns records into a table.
 type builder struct {
 	table   Table
 	columns []column
 	// rows counts those of the block that is being filled.
-	rows     int
-	overview bool
-	reject   func(line int, reason string)
+	rows   int
+	strict bool
+	// reject is nil while the types are only a guess. The rejected rows are then held.
+	reject func(line int, reason string)
+	held   []rejection
+}
+
+type rejection struct {
+	line   int
+	reason string
 }
 
 // column collects one field's values.
 type column struct {
 	reader *schema.Reader
+	// listed says that the field's values are not read.
+	listed bool
 	// row holds the values of the record that is being read.
 	row   []schema.Value
 	block agg.Column
@@ -33,19 +46,29 @@ type column struct {
 	terms     []string
 }
 
-func newBuilder(readers []*schema.Reader, overview bool, reject func(int, string)) *builder {
-	b := &builder{overview: overview, reject: reject}
+func newBuilder(readers []*schema.Reader, r request, reject func(int, string)) *builder {
+	b := &builder{strict: r.strict, reject: reject}
 	for _, reader := range readers {
-		b.table.Fields = append(b.table.Fields, Field{Name: reader.Path, Type: reader.Type, Doubt: reader.Doubt})
-		b.columns = append(b.columns, column{reader: reader, positions: map[string]int64{}})
+		listed := reader.Doubt != nil || reader.IsText() && !slices.Contains(r.needed, reader.Path)
+		b.columns = append(b.columns, column{reader: reader, listed: listed, positions: map[string]int64{}})
 	}
 	return b
+}
+
+// isRight reports whether a builder that went by a guess has done what one with these readers would.
+func (b *builder) isRight(readers []*schema.Reader) bool {
+	same := func(c column, reader *schema.Reader) bool { return c.reader.Equal(reader) }
+	return len(b.held) == b.table.Rejected && slices.EqualFunc(b.columns, readers, same)
 }
 
 func (b *builder) add(record records.Record) error {
 	if fault := b.readRow(record); fault != "" {
 		b.table.Rejected++
-		b.reject(record.Line, fault)
+		if b.reject != nil {
+			b.reject(record.Line, fault)
+		} else if len(b.held) < mostHeld {
+			b.held = append(b.held, rejection{record.Line, fault})
+		}
 		return nil
 	}
 
@@ -66,12 +89,12 @@ func (b *builder) readRow(record records.Record) (fault string) {
 	}
 	for i := range b.columns {
 		c := &b.columns[i]
-		if b.overview && (c.reader.Doubt != nil || c.reader.IsText()) {
+		if c.listed {
 			continue
 		}
 		var err error
 		c.row, err = c.reader.Append(c.row[:0], record)
-		if err != nil && !b.overview {
+		if err != nil && b.strict {
 			return err.Error()
 		}
 	}
@@ -81,6 +104,9 @@ func (b *builder) readRow(record records.Record) (fault string) {
 // keepRow adds the values that were read as the block's row of that number.
 func (c *column) keepRow(row int) {
 	block := &c.block
+	if c.listed {
+		return
+	}
 	if block.Starts == nil && len(c.row) != 1 {
 		block.Starts = make([]uint32, row+1, blockRows+1)
 		for r := range block.Starts {
@@ -157,7 +183,10 @@ func (b *builder) closeBlock() {
 }
 
 // finish returns the table. All blocks share each keyword's whole dictionary.
-func (b *builder) finish() *Table {
+func (b *builder) finish(readers []*schema.Reader) *Table {
+	for _, reader := range readers {
+		b.table.Fields = append(b.table.Fields, Field{Name: reader.Path, Type: reader.Type, Doubt: reader.Doubt})
+	}
 	if b.rows > 0 {
 		b.closeBlock()
 	}

@@ -4,8 +4,9 @@ package columns
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"io"
+	"math"
 	"slices"
 
 	"github.com/histoproxy/histoproxy/agg"
@@ -38,9 +39,15 @@ type File struct {
 	records  *records.File
 	opts     schema.Options
 	observer load.Observer
+	// whole is the survey of all columns, if one has been needed.
+	whole *schema.Survey
+	// noted holds what the observer has been told, and rejected the lines of rows.
+	noted    map[string]bool
+	rejected map[int]bool
 }
 
-// Open finds out how to read source. Each read tells the observer how it goes.
+// Open finds out how to read source. The observer hears each note and each rejected row once,
+// however often the file is read.
 func Open(ctx context.Context, source *io.SectionReader, opts load.Options, observer load.Observer) (*File, error) {
 	if _, err := schema.NewSurvey(opts.Values); err != nil {
 		return nil, err
@@ -49,64 +56,188 @@ func Open(ctx context.Context, source *io.SectionReader, opts load.Options, obse
 	if err != nil {
 		return nil, err
 	}
-	return &File{records: file, opts: opts.Values, observer: observer}, nil
+	return &File{
+		records:  file,
+		opts:     opts.Values,
+		observer: observer,
+		noted:    map[string]bool{},
+		rejected: map[int]bool{},
+	}, nil
 }
 
+// Close removes what the file has put into the temporary folder.
+func (f *File) Close() error { return f.records.Close() }
+
 // Names returns the names of the fields, in the file's order. A member of an object is named as in "a.b".
+// For JSON this takes a pass over the file.
 func (f *File) Names(ctx context.Context) ([]string, error) {
-	survey, err := f.survey(ctx)
-	if err != nil {
+	if names := f.records.Names(); names != nil {
+		return names, nil
+	}
+	if err := f.surveyWhole(ctx); err != nil {
 		return nil, err
 	}
-	return survey.Names(), nil
+	return f.whole.Names(), nil
 }
 
 // Read reads the named fields, which must be among Names. A row is rejected if it is broken, or if
 // its value of one of these fields does not fit the field's type. Other fields cannot spoil the read.
 func (f *File) Read(ctx context.Context, names []string) (*Table, error) {
-	survey, err := f.survey(ctx)
-	if err != nil {
-		return nil, err
-	}
-	readers := survey.Readers(names, f.records.Delimiter())
-	for _, reader := range readers {
-		if reader.Doubt != nil {
-			return nil, reader.Doubt
-		}
-	}
-	return f.read(ctx, readers, false)
+	return f.read(ctx, request{names: append([]string{}, names...), needed: names, strict: true})
 }
 
 // ReadAll reads every field for an overview, each as if it were alone: a value that does not fit its
-// field counts as missing. Fields of text, and those with a Doubt, are listed but have no values.
-func (f *File) ReadAll(ctx context.Context) (*Table, error) {
-	survey, err := f.survey(ctx)
+// field counts as missing. Fields of text, and those with a Doubt, are listed but have no values,
+// unless they are among those needed: then text is read too, and a doubt is the error.
+func (f *File) ReadAll(ctx context.Context, needed ...string) (*Table, error) {
+	names, err := f.Names(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return f.read(ctx, survey.Readers(survey.Names(), f.records.Delimiter()), true)
+	return f.read(ctx, request{names: names, needed: needed})
 }
 
-func (f *File) survey(ctx context.Context) (*schema.Survey, error) {
+// request says which fields to read, and how.
+type request struct {
+	names []string
+	// needed names those that must have their values.
+	needed []string
+	// strict rejects a row with a value that does not fit.
+	strict bool
+}
+
+// read needs one pass if the first rows show the types that all rows bear out, and else two.
+func (f *File) read(ctx context.Context, r request) (*Table, error) {
+	all, err := f.Names(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.opts.Check(all); err != nil {
+		return nil, err
+	}
+
+	survey := f.whole
+	var guessed *builder
+	if survey == nil {
+		if survey, guessed, err = f.readByGuess(ctx, r); err != nil {
+			return nil, err
+		}
+	}
+	readers, err := f.decide(ctx, survey, r)
+	if err != nil {
+		return nil, err
+	}
+	f.tellNotes(survey, readers, len(all))
+
+	if guessed != nil && guessed.isRight(readers) {
+		for _, row := range guessed.held {
+			f.reject(row.line, row.reason)
+		}
+		return guessed.finish(readers), nil
+	}
+	b := newBuilder(readers, r, f.reject)
+	if err := f.records.Each(ctx, r.names, b.add); err != nil {
+		return nil, err
+	}
+	return b.finish(readers), nil
+}
+
+// readByGuess surveys the fields, and in the same pass reads them with the types of their first rows.
+func (f *File) readByGuess(ctx context.Context, r request) (*schema.Survey, *builder, error) {
+	const guessRows = 4096
+	first, err := f.survey(ctx, r.names, guessRows)
+	if err != nil {
+		return nil, nil, err
+	}
+	b := newBuilder(first.Readers(r.names, f.records.Delimiter()), r, nil)
+
+	survey, err := schema.NewSurvey(f.opts)
+	if err != nil {
+		return nil, nil, err
+	}
+	err = f.records.Each(ctx, r.names, func(record records.Record) error {
+		if err := survey.Add(record); err != nil {
+			return err
+		}
+		return b.add(record)
+	})
+	return survey, b, err
+}
+
+// decide finds the fields' types. It looks at the other columns too if a load would go by them.
+func (f *File) decide(ctx context.Context, survey *schema.Survey, r request) ([]*schema.Reader, error) {
+	readers := survey.Readers(r.names, f.records.Delimiter())
+	if survey != f.whole && slices.ContainsFunc(readers, (*schema.Reader).NeedsOthers) {
+		if err := f.surveyWhole(ctx); err != nil {
+			return nil, err
+		}
+		readers = f.whole.Readers(r.names, f.records.Delimiter())
+	}
+
+	var doubts []error
+	for _, reader := range readers {
+		if slices.Contains(r.needed, reader.Path) {
+			doubts = append(doubts, reader.Doubt)
+		}
+	}
+	return readers, errors.Join(doubts...)
+}
+
+func (f *File) surveyWhole(ctx context.Context) error {
+	if f.whole != nil {
+		return nil
+	}
+	whole, err := f.survey(ctx, nil, math.MaxInt)
+	if err == nil {
+		f.whole = whole
+	}
+	return err
+}
+
+// errEnough ends a survey early.
+var errEnough = errors.New("enough rows have been surveyed")
+
+// survey goes over at most so many rows of the named fields, or of all if names is nil.
+func (f *File) survey(ctx context.Context, names []string, rows int) (*schema.Survey, error) {
 	survey, err := schema.NewSurvey(f.opts)
 	if err != nil {
 		return nil, err
 	}
-	return survey, f.records.Each(ctx, survey.Add)
+	err = f.records.Each(ctx, names, func(record records.Record) error {
+		if rows == 0 {
+			return errEnough
+		}
+		rows--
+		return survey.Add(record)
+	})
+	if errors.Is(err, errEnough) {
+		err = nil
+	}
+	return survey, err
 }
 
-func (f *File) read(ctx context.Context, readers []*schema.Reader, overview bool) (*Table, error) {
-	notes := f.records.Notes()
+// tellNotes passes on what is new of the file, which has so many fields, and of those that are read.
+func (f *File) tellNotes(survey *schema.Survey, readers []*schema.Reader, fields int) {
+	notes := slices.Clone(f.records.Notes())
+	var columns []schema.Column
 	for _, reader := range readers {
-		notes = slices.Concat(notes, reader.Notes)
-	}
-	for _, note := range notes {
-		f.observer.Note(note)
+		notes = append(notes, reader.Notes...)
+		if len(readers) == fields {
+			columns = append(columns, schema.Column{Path: reader.Path, Type: reader.Type})
+		}
 	}
 
-	b := newBuilder(readers, overview, f.observer.Reject)
-	if err := f.records.Each(ctx, b.add); err != nil {
-		return nil, fmt.Errorf("read the columns: %w", err)
+	for _, note := range append(notes, survey.ShapeNotes(columns)...) {
+		if !f.noted[note] {
+			f.noted[note] = true
+			f.observer.Note(note)
+		}
 	}
-	return b.finish(), nil
+}
+
+func (f *File) reject(line int, reason string) {
+	if !f.rejected[line] {
+		f.rejected[line] = true
+		f.observer.Reject(line, reason)
+	}
 }

@@ -32,8 +32,11 @@ const (
 )
 
 var (
-	datePattern  = regexp.MustCompile(`^(?:[A-Za-z]{3,9},? )??(\d{1,4}|[A-Za-z]{3,9})(\.? |[-/.])(\d{1,2}|[A-Za-z]{3,9})([.,]? |[-/.])(\d{1,4})(?:(?:,? +|[T:])(\d.*))?$`)
-	clockPattern = regexp.MustCompile(`^(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?([AaPp][Mm])? ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)?$`)
+	datePattern = regexp.MustCompile(`^(?:[A-Za-z]{3,9},? )??` + // a weekday
+		`(\d{1,4}|[A-Za-z]{3,9})(\.? |[-/.])(\d{1,2}|[A-Za-z]{3,9})([.,]? |[-/.])(\d{1,4})` + // three parts
+		`(?:(?:,? +|[T:]| @ )(\d.*))?$`) // a time, which Kibana puts after an @
+	clockPattern = regexp.MustCompile(`^(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?` +
+		` ?([AaPp][Mm])? ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)?$`)
 )
 
 // ParseDate reads s as a date with an optional time of day, which is in UTC unless it has an offset.
@@ -45,9 +48,14 @@ func ParseDate(s string, order Order) (Date, bool) {
 		return Date{ISO: iso}, true
 	}
 	parts := datePattern.FindStringSubmatch(s)
-	if parts == nil || !isDigit(rune(s[0])) && !strings.HasPrefix(s, parts[1]) && !startsWithOneOf(s, weekdayNames) {
+	if parts == nil {
 		return Date{}, false
 	}
+	startsWithDate := isDigit(rune(s[0])) || strings.HasPrefix(s, parts[1])
+	if !startsWithDate && !startsWithOneOf(s, weekdayNames) {
+		return Date{}, false
+	}
+
 	year, month, day, ok := arrange(parts, order)
 	if !ok {
 		return Date{}, false
@@ -61,7 +69,8 @@ func ParseDate(s string, order Order) (Date, bool) {
 	date.ISO = year + "-" + twoDigits(month) + "-" + twoDigits(day)
 	layout := time.DateOnly
 	if parts[6] != "" {
-		date.ISO, layout = date.ISO+"T"+clock(parts[6]), time.RFC3339
+		date.ISO += "T" + clock(parts[6])
+		layout = time.RFC3339
 	}
 	if _, err := time.Parse(layout, date.ISO); err != nil {
 		return Date{}, false
@@ -106,8 +115,10 @@ func commonDate(s string) (iso string, ok bool) {
 		return "", false
 	}
 	layout := time.DateOnly
-	if len(s) >= len(time.DateTime) && len(s) <= len("2006-01-02T15:04:05.999999999Z") && s[13] == ':' && !strings.Contains(s, ",") {
-		layout, s = time.RFC3339, strings.Replace(s, " ", "T", 1)
+	hasSeconds := len(s) >= len(time.DateTime) && len(s) <= len("2006-01-02T15:04:05.999999999Z") && s[13] == ':'
+	if hasSeconds && !strings.Contains(s, ",") {
+		layout = time.RFC3339
+		s = strings.Replace(s, " ", "T", 1)
 		if !strings.ContainsAny(s[len(time.DateTime):], "Z+-") {
 			s += "Z"
 		}
@@ -119,7 +130,8 @@ func commonDate(s string) (iso string, ok bool) {
 // arrange sorts the three parts that datePattern found.
 func arrange(parts []string, order Order) (year, month, day string, ok bool) {
 	first, second, third := parts[1], parts[3], parts[5]
-	separator, numeric := parts[2], isDigit(rune(first[0])) && isDigit(rune(second[0]))
+	separator := parts[2]
+	numeric := isDigit(rune(first[0])) && isDigit(rune(second[0]))
 	switch {
 	case numeric && (separator != parts[4] || separator == " "):
 		return "", "", "", false
@@ -140,7 +152,8 @@ func arrange(parts []string, order Order) (year, month, day string, ok bool) {
 
 func monthNumber(name string) string {
 	for month := time.January; month <= time.December; month++ {
-		if full := month.String(); len(name) >= 3 && len(name) <= len(full) && strings.EqualFold(name, full[:len(name)]) {
+		full := month.String()
+		if len(name) >= 3 && len(name) <= len(full) && strings.EqualFold(name, full[:len(name)]) {
 			return strconv.Itoa(int(month))
 		}
 	}
@@ -164,7 +177,8 @@ func clock(s string) string {
 		if hour > 12 {
 			return ""
 		}
-		if hour %= 12; half == "PM" {
+		hour %= 12
+		if half == "PM" {
 			hour += 12
 		}
 	}

@@ -51,7 +51,9 @@ func ParseNumber(s string, mark Mark) (Number, bool) {
 	padded := len(whole) > 1 && whole[0] == '0'
 	n.Code = n.Whole && !negative && (padded || s[0] == '+' && len(whole) >= telephoneDigits)
 	plainSign := len(unsigned) == len(s) || s[0] == '-' && s[1:] == unsigned
-	if !plainSign || grouped || padded || whole == "" || marked && (mark != Point || fraction == "") {
+	plainWhole := !grouped && !padded && whole != ""
+	plainFraction := !marked || mark == Point && fraction != ""
+	if !plainSign || !plainWhole || !plainFraction {
 		n.JSON = spell(negative, whole, fraction, rest)
 	}
 	if rest != "" || len(whole) > 300 {
@@ -72,26 +74,6 @@ func (n Number) Integer() (string, bool) {
 		return "", false
 	}
 	return exact.Num().String(), true
-}
-
-// Unit returns the currency sign before, or the short unit after, the number in s, if any.
-// Letters that touch the number, as in seat 12A, are no unit.
-func Unit(s string) string {
-	if r, _ := utf8.DecodeRuneInString(strings.TrimLeft(s, "-−(")); unicode.Is(unicode.Sc, r) {
-		return string(r)
-	}
-	const longest = 6
-	end := strings.LastIndexFunc(s, isDigit) + 1
-	tail := strings.TrimSuffix(s[end:], ")")
-	unit := strings.TrimSpace(tail)
-	if end == 0 || unit == "" || utf8.RuneCountInString(unit) > longest || strings.Contains(unit, " ") {
-		return ""
-	}
-	first, _ := utf8.DecodeRuneInString(unit)
-	if first == '%' || unicode.In(first, unicode.Sc, unicode.So) || unicode.IsLetter(first) && unit != tail {
-		return unit
-	}
-	return ""
 }
 
 func toASCII(s string) string {
@@ -133,10 +115,14 @@ func cutSign(s string) (unsigned string, negative bool) {
 // cutWhole returns the digits before the fraction. Separators that group wrongly stay in rest.
 func cutWhole(s string, mark Mark) (digits, rest string, grouped bool) {
 	digits, rest = cutDigits(s)
-	if digits == "" || len(digits) > 3 || digits[0] == '0' || rest == "" || rest[0] == byte(mark) || !strings.ContainsAny(rest[:1], ".,' ") {
+	startsGroups := digits != "" && len(digits) <= 3 && digits[0] != '0'
+	atSeparator := rest != "" && rest[0] != byte(mark) && strings.ContainsAny(rest[:1], ".,' ")
+	if !startsGroups || !atSeparator {
 		return digits, rest, false
 	}
-	separator, after, group := rest[0], rest, ""
+
+	separator := rest[0]
+	after, group := rest, ""
 	for after != "" && after[0] == separator {
 		previous := group
 		group, after = cutDigits(after[1:])
@@ -167,7 +153,8 @@ func isExponent(s string) bool {
 	if len(s) < 2 || s[0] != 'e' && s[0] != 'E' {
 		return s == ""
 	}
-	if s = s[1:]; s[0] == '+' || s[0] == '-' {
+	s = s[1:]
+	if s[0] == '+' || s[0] == '-' {
 		s = s[1:]
 	}
 	digits, rest := cutDigits(s)
@@ -182,7 +169,8 @@ func spell(negative bool, whole, fraction, exponent string) string {
 	if fraction != "" {
 		point = "."
 	}
-	if whole = strings.TrimLeft(whole, "0"); whole == "" {
+	whole = strings.TrimLeft(whole, "0")
+	if whole == "" {
 		whole = "0"
 	}
 	return sign + whole + point + fraction + exponent

@@ -7,25 +7,6 @@ import (
 	"unicode"
 )
 
-// row is one record of delimited text.
-type row struct {
-	line  int
-	cells []string
-	// unclosed says that a quote opens on this line and is never properly closed.
-	unclosed bool
-	// prose says that it is written as a sentence or a comment is: "Prices, by town", "# Prices".
-	prose bool
-}
-
-// extent returns the number of cells up to the last that is not empty.
-func (r row) extent() int {
-	n := len(r.cells)
-	for n > 0 && r.cells[n-1] == "" {
-		n--
-	}
-	return n
-}
-
 // span is the place of a cell's text in its record.
 type span struct {
 	from, to int
@@ -36,42 +17,89 @@ type span struct {
 // refuses 5" and "a" b, and when lazy it lets one stray quote swallow the rows that follow.
 type splitter struct {
 	delimiter byte // 0 for none
-	spans     []span
-	unclosed  bool
+	// spans has the cells of the last piece. It is empty if that is a run of lines without quotes.
+	spans    []span
+	unclosed bool
+	row      row
 }
 
-// eachRow passes yield every row, empty ones too. The cells are valid until the next call.
-func eachRow(text io.Reader, delimiter byte, yield func(row) error) error {
-	s := splitter{delimiter: delimiter}
-	var cells []string
-	return scan(text, s.split, func(line int, record string) error {
-		cells = cells[:0]
-		for _, at := range s.spans {
-			if cell := record[at.from:at.to]; at.quoted {
-				cells = append(cells, strings.ReplaceAll(cell, `""`, `"`))
-			} else {
-				cells = append(cells, trim(cell))
+// eachDelimitedRow passes yield every row, empty ones too. A row is valid until the next call.
+func eachDelimitedRow(text io.Reader, delimiter byte, yield func(*row) error) error {
+	s := &splitter{delimiter: delimiter}
+	return scan(text, s.split, func(line int, piece string) error {
+		if len(s.spans) > 0 {
+			return yield(s.spannedRow(line, piece))
+		}
+		for ; piece != ""; line++ {
+			end := strings.IndexByte(piece, '\n')
+			if err := yield(s.plainRow(line, piece[:end])); err != nil {
+				return err
 			}
+			piece = piece[end+1:]
 		}
-		if len(cells) == 1 && isFence(cells[0]) {
-			cells[0] = ""
-		}
-		prose := strings.HasPrefix(record, "# ") || len(cells) > 1 && strings.HasPrefix(record[s.spans[1].from:], " ")
-		return yield(row{line, cells, s.unclosed, prose})
+		return nil
 	})
+}
+
+// plainRow cuts a line that has no quotes.
+func (s *splitter) plainRow(line int, text string) *row {
+	cells := s.row.cells[:0]
+	start, spaced := 0, false
+	if delimiter := s.delimiter; delimiter != 0 {
+		for i := range len(text) {
+			if text[i] != delimiter {
+				continue
+			}
+			if start == 0 {
+				spaced = i+1 < len(text) && text[i+1] == ' '
+			}
+			cells = append(cells, trim(text[start:i]))
+			start = i + 1
+		}
+	}
+	s.row = row{line: line, cells: append(cells, trim(text[start:])), spaced: spaced}
+	s.row.dropFence()
+	return &s.row
+}
+
+// spannedRow cuts the record that split has found.
+func (s *splitter) spannedRow(line int, record string) *row {
+	cells := s.row.cells[:0]
+	for _, at := range s.spans {
+		if cell := record[at.from:at.to]; at.quoted {
+			cells = append(cells, strings.ReplaceAll(cell, `""`, `"`))
+		} else {
+			cells = append(cells, trim(cell))
+		}
+	}
+	spaced := len(cells) > 1 && strings.HasPrefix(record[s.spans[1].from:], " ")
+	s.row = row{line: line, cells: cells, unclosed: s.unclosed, quoted: s.spans[0].quoted, spaced: spaced}
+	s.row.dropFence()
+	return &s.row
 }
 
 // trim also drops the padding and the end-of-file mark of old exports, and the byte-order marks
 // of joined files.
 func trim(cell string) string {
-	if last := len(cell) - 1; last < 0 || cell[0] > ' ' && cell[0] <= '~' && cell[last] > ' ' && cell[last] <= '~' {
+	if cell == "" || isVisible(cell[0]) && isVisible(cell[len(cell)-1]) {
 		return cell
 	}
-	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == '\x1a' || r == '\uFEFF' })
+	return strings.TrimFunc(cell, isPadding)
 }
 
+func isVisible(c byte) bool { return ' ' < c && c <= '~' }
+
+func isPadding(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("\x00\x1a\uFEFF", r) }
+
 func (s *splitter) split(data []byte, atEOF bool) (int, []byte, error) {
-	s.spans, s.unclosed = s.spans[:0], false
+	s.spans = s.spans[:0]
+	s.unclosed = false
+
+	unquoted, _, _ := bytes.Cut(data, []byte(`"`))
+	if end := bytes.LastIndexByte(unquoted, '\n'); end >= 0 {
+		return cut(data, end+1)
+	}
+
 	for start := 0; len(data) > 0; {
 		end := s.cell(data, start, atEOF || len(data) >= maxRecordBytes)
 		switch {
@@ -126,7 +154,8 @@ func closingQuote(data []byte, i int) int {
 		if next < 0 {
 			return len(data)
 		}
-		if i += next; i+1 == len(data) || data[i+1] != '"' {
+		i += next
+		if i+1 == len(data) || data[i+1] != '"' {
 			return i
 		}
 		i += 2

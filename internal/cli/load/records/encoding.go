@@ -2,7 +2,6 @@ package records
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -20,50 +19,68 @@ import (
 const byteOrderMark = "\uFEFF"
 
 // findEncoding goes by the given name, else by a mark at the start, else by all of the bytes.
-func (f *File) findEncoding(ctx context.Context, name string) error {
-	inflated, err := f.inflated(ctx)
+func (t *textFile) findEncoding(ctx context.Context, name string, note noter) error {
+	inflated, err := t.inflated(ctx, noProgress)
 	if err != nil {
 		return err
 	}
-	content := bufio.NewReaderSize(inflated, 64<<10)
+	content := bufio.NewReader(inflated)
 	head, err := content.Peek(512)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	if kind := foreignKind(string(head)); kind != "" {
-		return fmt.Errorf("this is %s: only CSV, TSV, JSON and JSON Lines can be read, plain or gzipped", kind)
+		return fmt.Errorf("this is %s: only tables and JSON, plain or gzipped, and .xlsx and Parquet can be read", kind)
 	}
+
 	if name != "" {
-		if f.encoding, err = htmlindex.Get(name); err != nil {
-			return fmt.Errorf("unknown --encoding %q: try utf-8, utf-16le, windows-1252, windows-1251, gbk, shift_jis or euc-kr", name)
+		t.encoding, err = htmlindex.Get(name)
+		if err != nil {
+			return fmt.Errorf("unknown --encoding %q: try utf-8, utf-16le, windows-1252, windows-1251, gbk, "+
+				"shift_jis or euc-kr", name)
 		}
 		return nil
 	}
-	if f.encoding = wideEncoding(string(head)); f.encoding != nil {
+	t.encoding = wideEncoding(string(head))
+	if t.encoding != nil {
 		return nil
 	}
-	found, err := countBytes(content)
-	switch {
-	case err != nil:
+
+	valid, err := isUTF8(content)
+	if valid || err != nil {
 		return err
-	case found.strayLine == 0:
-		return nil
-	case found.multibyte || found.longRun:
-		return fmt.Errorf("line %d: byte 0x%X is not UTF-8, and the file does not look like Windows-1252 either; "+
-			"name its encoding, as in --encoding windows-1251 (or gbk, shift_jis, euc-kr, windows-1252, utf-8)", found.strayLine, found.stray)
 	}
-	f.encoding = charmap.Windows1252
-	f.note("line %d: byte 0x%X is not UTF-8, so the file is read as Windows-1252, where it is %q; --encoding names another",
-		found.strayLine, found.stray, charmap.Windows1252.DecodeByte(found.stray))
+	return t.findCodePage(ctx, note)
+}
+
+// findCodePage takes text that is not UTF-8 as Windows-1252, unless its bytes speak against that.
+func (t *textFile) findCodePage(ctx context.Context, note noter) error {
+	content, err := t.inflated(ctx, noProgress)
+	if err != nil {
+		return err
+	}
+	found, err := findStrayBytes(content)
+	if err != nil {
+		return err
+	}
+	if found.multibyte || found.longRun {
+		return fmt.Errorf("line %d: byte 0x%X is not UTF-8, and the file does not look like Windows-1252 either; "+
+			"name its encoding, as in --encoding windows-1251 (or gbk, shift_jis, euc-kr, windows-1252, utf-8)",
+			found.line, found.first)
+	}
+
+	t.encoding = charmap.Windows1252
+	note("line %d: byte 0x%X is not UTF-8, so the file is read as Windows-1252, where it is %q; --encoding names another",
+		found.line, found.first, charmap.Windows1252.DecodeByte(found.first))
 	return nil
 }
 
 // foreignKind names a file that is often mistaken for one that can be read.
 func foreignKind(head string) string {
 	for _, kind := range [...]struct{ magic, name string }{
-		{"PK\x03\x04", "a zip archive or an Excel workbook"},
-		{"\xd0\xcf\x11\xe0", "an Excel 97 workbook"},
-		{"PAR1\x15", "a Parquet file"},
+		{zipMagic, "a gzipped zip archive or workbook"},
+		{"\xd0\xcf\x11\xe0", "an Excel 97 workbook, or one with a password"},
+		{"PAR1\x15", "a Parquet file that is gzipped or cut short"},
 		{"%PDF-", "a PDF file"},
 		{"SQLite format 3\x00", "an SQLite database"},
 		{"\x28\xb5\x2f\xfd", "compressed with zstd"},
@@ -103,29 +120,41 @@ func wideEncoding(head string) encoding.Encoding {
 	return nil
 }
 
-// census is what a file's bytes say of its encoding.
-type census struct {
-	// stray is the first byte that is not UTF-8. strayLine is 0 if there is none.
-	stray     byte
-	strayLine int
-	// multibyte says that some letter is in UTF-8.
+func isUTF8(content io.Reader) (bool, error) {
+	scanner := bufio.NewScanner(content)
+	scanner.Buffer(make([]byte, bufferBytes), bufferBytes)
+	scanner.Split(wholeRunes)
+	for scanner.Scan() {
+		if !utf8.Valid(scanner.Bytes()) {
+			return false, scanner.Err()
+		}
+	}
+	return true, scanner.Err()
+}
+
+// wholeRunes is a bufio.SplitFunc that takes all but a rune which is not yet complete.
+func wholeRunes(data []byte, atEOF bool) (int, []byte, error) {
+	for i := max(0, len(data)-utf8.UTFMax+1); i < len(data) && !atEOF; i++ {
+		if !utf8.FullRune(data[i:]) {
+			return cut(data, i)
+		}
+	}
+	return cut(data, len(data))
+}
+
+// strayBytes describes the bytes of a file that are not UTF-8.
+type strayBytes struct {
+	// first is the first of them, and line where it stands.
+	first byte
+	line  int
+	// multibyte says that some letter is in UTF-8 all the same.
 	multibyte bool
-	// longRun says that there are four stray bytes in a row, as no Western language has.
+	// longRun says that there are four in a row, as no Western language has.
 	longRun bool
 }
 
-func countBytes(content io.Reader) (census, error) {
-	var found census
-	wholeRunes := func(data []byte, atEOF bool) (int, []byte, error) {
-		end := len(data)
-		for i := max(0, end-utf8.UTFMax+1); i < len(data) && !atEOF; i++ {
-			if !utf8.FullRune(data[i:]) {
-				end = i
-				break
-			}
-		}
-		return cut(data, end)
-	}
+func findStrayBytes(content io.Reader) (strayBytes, error) {
+	var found strayBytes
 	err := scan(unixLines(content), wholeRunes, func(line int, piece string) error {
 		run := 0
 		for i, r := range piece {
@@ -137,66 +166,13 @@ func countBytes(content io.Reader) (census, error) {
 			default:
 				run++
 				found.longRun = found.longRun || run >= 4
-				if found.strayLine == 0 {
-					found.stray, found.strayLine = piece[i], line+strings.Count(piece[:i], "\n")
+				if found.line == 0 {
+					found.first = piece[i]
+					found.line = line + strings.Count(piece[:i], "\n")
 				}
 			}
 		}
 		return nil
 	})
 	return found, err
-}
-
-// cut is the result of a bufio.SplitFunc whose piece is data[:end]. An end of 0 asks for more.
-func cut(data []byte, end int) (int, []byte, error) {
-	if end == 0 {
-		return 0, nil, nil
-	}
-	return end, data[:end], nil
-}
-
-// text returns the file from the start as UTF-8, with no byte-order mark and \n for line ends.
-func (f *File) text(ctx context.Context) (io.Reader, error) {
-	content, err := f.inflated(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if f.encoding != nil {
-		content = f.encoding.NewDecoder().Reader(content)
-	}
-	buffered := bufio.NewReaderSize(content, 64<<10)
-	head, err := buffered.Peek(len(byteOrderMark))
-	if string(head) == byteOrderMark {
-		_, err = buffered.Discard(len(head))
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	return unixLines(buffered), nil
-}
-
-// unixLines turns \r\n and \r into \n. It fills each buffer, so that a scanner goes over a long
-// record only a few times.
-func unixLines(r io.Reader) io.Reader {
-	afterCR := false
-	return readerFunc(func(p []byte) (n int, err error) {
-		for n < len(p) && err == nil {
-			var more int
-			more, err = r.Read(p[n:])
-			n += more
-		}
-		if !afterCR && bytes.IndexByte(p[:n], '\r') < 0 {
-			return n, err
-		}
-		kept := p[:0]
-		for _, c := range p[:n] {
-			if c == '\r' {
-				kept = append(kept, '\n')
-			} else if c != '\n' || !afterCR {
-				kept = append(kept, c)
-			}
-			afterCR = c == '\r'
-		}
-		return len(kept), err
-	})
 }

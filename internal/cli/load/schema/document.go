@@ -24,7 +24,7 @@ func ID(record records.Record) string {
 			if mongo := field.Value.Get("$oid"); field.Value.IsObject() && mongo.Exists() {
 				return mongo.String()
 			}
-			return textOf(field.Value)
+			return textOf(&field.Value)
 		}
 	}
 	return ""
@@ -55,7 +55,8 @@ func (s *Schema) appendMember(dst []byte, name, path string, value gjson.Result)
 	if s.isMissing(f, value) {
 		return dst, nil
 	}
-	return s.appendValue(append(rawjson.AppendQuote(appendComma(dst), name), ':'), f, value)
+	dst = rawjson.AppendQuote(appendComma(dst), name)
+	return s.appendValue(append(dst, ':'), f, value)
 }
 
 func appendComma(dst []byte) []byte {
@@ -71,14 +72,14 @@ func (s *Schema) isMissing(f *field, value gjson.Result) bool {
 	if value.Type == gjson.JSON || value.Type == gjson.Null {
 		return false
 	}
-	written := textOf(value)
+	written := textOf(&value)
 	if slices.Contains(s.nulls, written) {
 		return true
 	}
 	if f.kind == text || f.kind == opaque && f.Format == "" {
 		return written == "" && value.Raw == ""
 	}
-	return literal.IsNull(written)
+	return literal.IsNull(written) || f.kind == empty && isListCell(&value)
 }
 
 func (s *Schema) appendValue(dst []byte, f *field, value gjson.Result) ([]byte, error) {
@@ -88,6 +89,8 @@ func (s *Schema) appendValue(dst []byte, f *field, value gjson.Result) ([]byte, 
 		return append(dst, "null"...), nil
 	case f.kind == opaque && value.Raw != "":
 		return append(dst, value.Get("@ugly").Raw...), nil
+	case f.isNumeric() && isListCell(&value):
+		return s.appendValue(dst, f, gjson.Parse(value.Str))
 	case value.IsArray():
 		dst = append(dst, '[')
 		value.ForEach(func(_, item gjson.Result) bool {
@@ -117,9 +120,11 @@ var (
 )
 
 func (f *field) reject(value gjson.Result, cause error) error {
-	written, advice := textOf(value), ""
+	written := textOf(&value)
+	advice := ""
 	if f.inferred && value.Type != gjson.JSON {
-		advice = fmt.Sprintf("; --null %s reads it as no value, and %s keeps the column as text", printable.Argument(written), f.typeFlag("keyword"))
+		advice = fmt.Sprintf("; --null %s reads it as no value, and %s keeps the column as text",
+			printable.Argument(written), f.typeFlag("keyword"))
 	}
 	return fmt.Errorf("column %q: %s %w %s%s", f.path, printable.Excerpt(written), cause, f.Type, advice)
 }
@@ -128,7 +133,7 @@ func (f *field) appendScalar(dst []byte, value gjson.Result) ([]byte, error) {
 	if value.Type == gjson.JSON {
 		return dst, errMisfit
 	}
-	written := textOf(value)
+	written := textOf(&value)
 	switch f.kind {
 	case text, opaque:
 		if value.Type == gjson.String {
@@ -136,7 +141,7 @@ func (f *field) appendScalar(dst []byte, value gjson.Result) ([]byte, error) {
 		}
 		return rawjson.AppendQuote(dst, written), nil
 	case integer, decimal:
-		n, ok := f.number(value, written, f.reading)
+		n, ok := f.number(&value, written, f.reading)
 		if !ok {
 			break
 		}
@@ -171,7 +176,8 @@ func (f *field) appendDate(dst []byte, value gjson.Result, written string) ([]by
 	}
 	// A shorter number in a cell is more likely one of the above than a time in 1970.
 	const millisecondDigits = 12
-	if millis, err := strconv.ParseInt(written, 10, 64); err == nil && (len(written) >= millisecondDigits || value.Type == gjson.Number && !f.inferred) {
+	meansMillis := len(written) >= millisecondDigits || value.Type == gjson.Number && !f.inferred
+	if millis, err := strconv.ParseInt(written, 10, 64); err == nil && meansMillis {
 		return strconv.AppendInt(dst, millis, 10), nil
 	}
 	return dst, errMisfit

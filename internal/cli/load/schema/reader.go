@@ -3,6 +3,7 @@ package schema
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/tidwall/gjson"
 	"github.com/x448/float16"
 
+	"github.com/histoproxy/histoproxy/internal/cli/load/literal"
 	"github.com/histoproxy/histoproxy/internal/cli/load/records"
 )
 
@@ -49,13 +51,14 @@ func (s *Survey) Names() []string {
 
 // Readers decides the type of each named column, as Decide does for a new index.
 func (s *Survey) Readers(paths []string, delimiter byte) []*Reader {
+	j := s.judge(delimiter)
 	readers := make([]*Reader, len(paths))
 	for i, path := range paths {
 		f := &field{column: s.byPath[path]}
 		if f.column == nil {
 			f.column = &column{path: path}
 		}
-		j := s.judge(delimiter)
+		j.notes = nil
 		r := &Reader{Path: path, field: f, schema: Schema{nulls: s.opts.Nulls}}
 		if err := j.decide(f); err != nil {
 			r.Doubt = fmt.Errorf("column %q: %w", path, err)
@@ -77,9 +80,60 @@ func (r *Reader) IsText() bool { return r.field.kind == text }
 func (r *Reader) Append(dst []Value, record records.Record) ([]Value, error) {
 	var err error
 	for i := 0; i < len(record.Fields) && err == nil; i++ {
-		dst, err = r.appendMember(dst, r.Path, record.Fields[i].Name, record.Fields[i].Value)
+		field := &record.Fields[i]
+		if field.Name == r.Path {
+			if value, ok := r.plain(&field.Value); ok {
+				dst = append(dst, value)
+				continue
+			}
+		}
+		if strings.HasPrefix(r.Path, field.Name) {
+			dst, err = r.appendMember(dst, r.Path, field.Name, field.Value)
+		}
 	}
 	return dst, err
+}
+
+// plain does quickly what scalar does, for values as programs write them. It reports false for others.
+func (r *Reader) plain(value *gjson.Result) (Value, bool) {
+	if value.Type == gjson.JSON || len(r.schema.nulls) > 0 && slices.Contains(r.schema.nulls, textOf(value)) {
+		return Value{}, false
+	}
+	written := value.Raw
+	if value.Type == gjson.String {
+		written = value.Str
+	}
+
+	switch r.Type {
+	case "double":
+		number, ok := literal.ParsePlain(written)
+		if ok && r.field.reading == pointNumber {
+			return Value{Float: number.Float(written)}, true
+		}
+	case "long":
+		number, ok := literal.ParsePlain(written)
+		return Value{Int: number.Digits}, ok && number.Decimals == 0
+	case "date":
+		millis, ok := literal.ParsePlainDate(written)
+		return Value{Int: millis}, ok
+	case "keyword":
+		return Value{Text: written}, value.Type == gjson.String && textOf(value) != ""
+	}
+	return Value{}, false
+}
+
+// Equal reports whether two readers of a column make the same of every value.
+func (r *Reader) Equal(other *Reader) bool {
+	alike := r.Type == other.Type && r.field.reading == other.field.reading && (r.Doubt == nil) == (other.Doubt == nil)
+	return alike && (r.IsText() || r.field.unit == other.field.unit)
+}
+
+// NeedsOthers reports whether the column can be read in two ways, between which the file's other columns may decide.
+func (r *Reader) NeedsOthers() bool {
+	f := r.field
+	twoNumbers := f.twoNumbers.count > 0 && f.fits(pointNumber) == f.fits(commaNumber)
+	twoDates := f.twoDates.count > 0 && f.fits(dayFirstDate) == f.fits(monthFirstDate)
+	return twoNumbers || twoDates
 }
 
 // appendMember follows path into a member of that name, if it leads there.
@@ -94,6 +148,8 @@ func (r *Reader) appendMember(dst []Value, path, name string, value gjson.Result
 // appendValue appends what lies at rest, which is empty or starts with a dot, within the value.
 func (r *Reader) appendValue(dst []Value, rest string, value gjson.Result) (_ []Value, err error) {
 	switch {
+	case r.field.isNumeric() && isListCell(&value):
+		return r.appendValue(dst, rest, gjson.Parse(value.Str))
 	case value.IsArray():
 		value.ForEach(func(_, item gjson.Result) bool {
 			dst, err = r.appendValue(dst, rest, item)

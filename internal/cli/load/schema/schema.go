@@ -64,6 +64,8 @@ type field struct {
 	asked, inferred bool
 }
 
+func (f *field) isNumeric() bool { return f.kind == integer || f.kind == decimal }
+
 // Column is a field of the documents.
 type Column struct {
 	Path, Type string
@@ -86,12 +88,7 @@ type Schema struct {
 // show. The delimiter is the file's, or 0. The error lists all that only the user can settle.
 func (s *Survey) Decide(index map[string]Mapped, delimiter byte) (*Schema, error) {
 	schema := &Schema{fields: map[string]*field{}, nulls: s.opts.Nulls}
-	var doubts []error
-	for _, name := range slices.Sorted(maps.Keys(s.opts.Types)) {
-		if s.byPath[name] == nil {
-			doubts = append(doubts, fmt.Errorf("--type names %q, which the file lacks; it has %s", name, s.names()))
-		}
-	}
+	doubts := []error{s.opts.Check(s.paths())}
 	j := s.judge(delimiter)
 	for _, c := range s.columns {
 		f := &field{column: c, Mapped: index[c.path]}
@@ -106,7 +103,7 @@ func (s *Survey) Decide(index map[string]Mapped, delimiter byte) (*Schema, error
 			schema.Columns = append(schema.Columns, Column{c.path, f.Type, index[c.path].Type == ""})
 		}
 	}
-	schema.Notes = j.notes
+	schema.Notes = append(j.notes, s.ShapeNotes(schema.Columns)...)
 	return schema, errors.Join(doubts...)
 }
 
@@ -116,6 +113,12 @@ func (s *Survey) judge(delimiter byte) *judge {
 		delimiter: delimiter,
 		numbers:   s.custom(pointNumber, commaNumber),
 		dates:     s.custom(dayFirstDate, monthFirstDate),
+		commaColumn: slices.ContainsFunc(s.columns, func(c *column) bool {
+			return c.shows(commaNumber, pointNumber) && 2*c.fractions[commaNumber].count > c.values
+		}),
+		thousandsPoints: slices.ContainsFunc(s.columns, func(c *column) bool {
+			return c.shows(commaNumber, pointNumber) && c.grouped[commaNumber].count > 0
+		}),
 	}
 }
 
@@ -136,19 +139,45 @@ func (s *Schema) belowValue(path string, index map[string]Mapped) bool {
 	return false
 }
 
-func (s *Survey) names() string {
-	names := make([]string, len(s.columns))
+func (s *Survey) paths() []string {
+	paths := make([]string, len(s.columns))
 	for i, c := range s.columns {
-		names[i] = printable.String(c.path)
+		paths[i] = c.path
 	}
-	return strings.Join(names, ", ")
+	return paths
+}
+
+// Check returns an error if Types names a column that is not among those of the file.
+func (o Options) Check(columns []string) error {
+	var unknown []error
+	for _, name := range slices.Sorted(maps.Keys(o.Types)) {
+		if !slices.Contains(columns, name) {
+			unknown = append(unknown, fmt.Errorf("--type names %q, which the file lacks; it has %s",
+				name, printable.String(strings.Join(columns, ", "))))
+		}
+	}
+	return errors.Join(unknown...)
+}
+
+// ShapeNotes points out what is often the sign of a layout that was not understood, given all the file's columns.
+func (s *Survey) ShapeNotes(columns []Column) []string {
+	var notes []string
+	if s.records == 1 {
+		notes = append(notes, "the file is read as one document; if it is JSON that holds many rows, "+
+			"--rows PATH says where they are")
+	}
+	if len(columns) == 1 && kindOf(Mapped{Type: columns[0].Type}) == text {
+		notes = append(notes, "the file is read as one column of text; if it has more, "+
+			"--delimiter and --header-line say how to find them")
+	}
+	return notes
 }
 
 // custom returns the one of two rival readings that the file's columns show, or readings if they
 // show neither or both.
 func (s *Survey) custom(a, b reading) reading {
 	shown := func(r, rival reading) bool {
-		return slices.ContainsFunc(s.columns, func(c *column) bool { return c.fits(r) > c.fits(rival) && c.nearlyAll(r) })
+		return slices.ContainsFunc(s.columns, func(c *column) bool { return c.shows(r, rival) })
 	}
 	switch showsA, showsB := shown(a, b), shown(b, a); {
 	case showsA == showsB:
@@ -158,6 +187,9 @@ func (s *Survey) custom(a, b reading) reading {
 	}
 	return b
 }
+
+// shows reports whether the column's values speak for one reading and against its rival.
+func (c *column) shows(r, rival reading) bool { return c.fits(r) > c.fits(rival) && c.nearlyAll(r) }
 
 // Mapping returns the body that adds the new columns to an index, or nil if there are none.
 func (s *Schema) Mapping(index map[string]Mapped) []byte {
@@ -183,7 +215,8 @@ func properties(columns []Column, prefix string, index map[string]Mapped) string
 	var members rawjson.Object
 	for _, name := range slices.Sorted(maps.Keys(below)) {
 		var mapping rawjson.Object
-		path, inner := prefix+name, below[name]
+		path := prefix + name
+		inner := below[name]
 		if i := slices.IndexFunc(inner, func(c Column) bool { return c.Path == path }); i >= 0 {
 			mapping = mapping.With("type", rawjson.Quote(inner[i].Type))
 			inner = slices.Delete(inner, i, i+1)
