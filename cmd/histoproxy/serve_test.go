@@ -287,9 +287,21 @@ func TestServeCutsOffSlowHeadersButNotIdleConnections(t *testing.T) {
 }
 
 func TestServeAnswersTheAllowedHosts(t *testing.T) {
-	cfg, err := config.Parse("c.yaml", []byte("allowed_hosts: search.example.com"), os.Getenv)
-	require.NoError(t, err)
-	assert.Equal(t, []string{"search.example.com"}, proxyOptions(cfg, new(config.Certificates), nil).AllowedHosts)
+	t.Parallel()
+	s := startServe(t, "allowed_hosts: [search.example.com]")
+	for host, want := range map[string]int{
+		"search.example.com": http.StatusOK,
+		"other.example.com":  http.StatusForbidden,
+	} {
+		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, s.URL, nil)
+		require.NoError(t, err)
+		req.Host = host
+
+		reply, err := http.DefaultClient.Do(req)
+		require.NoError(t, err)
+		require.NoError(t, reply.Body.Close())
+		assert.Equal(t, want, reply.StatusCode, host)
+	}
 }
 
 func TestMemoryLimitFollowsTheLimits(t *testing.T) {

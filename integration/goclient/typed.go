@@ -34,6 +34,7 @@ func driveTyped(ctx context.Context, work job, at target) seen {
 	client := must(elasticsearch.NewTypedClient(elasticsearch.Config{
 		Addresses: []string{at.URL}, CompressRequestBody: true,
 	}))
+	// This client cannot put a slash in a path segment, so its users store such an id escaped.
 	id := url.PathEscape("a/b")
 	must(client.Indices.Create(at.Index).Raw(text(`{"mappings":%s}`, work.Mappings)).Do(ctx))
 	must(client.Index(at.Index).Id(id).Raw(bytes.NewReader(work.Docs[0])).Do(ctx))
@@ -52,7 +53,7 @@ func driveTyped(ctx context.Context, work job, at target) seen {
 	submit := client.AsyncSearch.Submit().Index(at.Index).Aggregations(typedAggs(2)).KeepOnCompletion(true)
 	polled := must(client.AsyncSearch.Get(*must(submit.Do(ctx)).Id).WaitForCompletionTimeout("1m").Do(ctx))
 	saw := seen{
-		"id":      must(client.Get(at.Index, id).Do(ctx)).Id_,
+		"id":      must(url.PathUnescape(must(client.Get(at.Index, id).Do(ctx)).Id_)),
 		"search":  typedCounts(found.Aggregations),
 		"forms":   forms.Aggregations,
 		"msearch": typedCounts(many.Responses[0].(*types.MultiSearchItem).Aggregations),
