@@ -47,7 +47,7 @@ abstract class Driver {
             JsonNode definition = named.getValue();
             String kind = definition.fieldNames().next();
             built.put(named.getKey(), Aggregation.of(a -> a
-                ._custom(kind, definition.get(kind))
+                ._custom(kind, JSON.convertValue(definition.get(kind), Map.class))
                 .aggregations(custom(definition.path("aggs")))));
         }
         return built;
