@@ -136,7 +136,7 @@ func (f *File) read(ctx context.Context, r request) (*Table, error) {
 		return guessed.finish(readers), nil
 	}
 	b := newBuilder(readers, r, f.reject)
-	if err := f.records.Each(ctx, r.names, b.add); err != nil {
+	if err := eachAhead(ctx, f.records, r.names, b.add); err != nil {
 		return nil, err
 	}
 	return b.finish(readers), nil
@@ -155,7 +155,7 @@ func (f *File) readByGuess(ctx context.Context, r request) (*schema.Survey, *bui
 	if err != nil {
 		return nil, nil, err
 	}
-	err = f.records.Each(ctx, r.names, func(record records.Record) error {
+	err = eachAhead(ctx, f.records, r.names, func(record records.Record) error {
 		if err := survey.Add(record); err != nil {
 			return err
 		}
@@ -203,7 +203,7 @@ func (f *File) survey(ctx context.Context, names []string, rows int) (*schema.Su
 	if err != nil {
 		return nil, err
 	}
-	err = f.records.Each(ctx, names, func(record records.Record) error {
+	err = eachAhead(ctx, f.records, names, func(record records.Record) error {
 		if rows == 0 {
 			return errEnough
 		}

@@ -2,7 +2,10 @@ package records
 
 import (
 	"bytes"
+	"cmp"
+	"encoding/binary"
 	"io"
+	"math/bits"
 	"strings"
 	"unicode"
 )
@@ -30,36 +33,60 @@ func eachDelimitedRow(text io.Reader, delimiter byte, yield func(*row) error) er
 		if len(s.spans) > 0 {
 			return yield(s.spannedRow(line, piece))
 		}
-		for ; piece != ""; line++ {
-			end := strings.IndexByte(piece, '\n')
-			if err := yield(s.plainRow(line, piece[:end])); err != nil {
-				return err
-			}
-			piece = piece[end+1:]
-		}
-		return nil
+		return s.eachPlainRow(line, piece, yield)
 	})
 }
 
-// plainRow cuts a line that has no quotes.
-func (s *splitter) plainRow(line int, text string) *row {
-	cells := s.row.cells[:0]
-	start, spaced := 0, false
-	if delimiter := s.delimiter; delimiter != 0 {
-		for i := range len(text) {
-			if text[i] != delimiter {
+// eachPlainRow cuts lines that have no quotes. Most of a large file's time is spent here.
+func (s *splitter) eachPlainRow(line int, lines string, yield func(*row) error) error {
+	delimiter := cmp.Or(s.delimiter, '\n')
+	r := &s.row
+	*r = row{cells: r.cells[:0]}
+	start := 0
+	for block := 0; block < len(lines); block += 8 {
+		word := loadWord(lines[block:])
+		for ends := matchBytes(word, delimiter) | matchBytes(word, '\n'); ends != 0; ends &= ends - 1 {
+			end := block + bits.TrailingZeros64(ends)/8
+			cell := lines[start:end]
+			if cell != "" && (!isVisible(cell[0]) || !isVisible(cell[len(cell)-1])) {
+				r.spaced = r.spaced || len(r.cells) == 1 && cell[0] == ' '
+				cell = trim(cell)
+			}
+			r.cells = append(r.cells, cell)
+			start = end + 1
+			if lines[end] != '\n' {
 				continue
 			}
-			if start == 0 {
-				spaced = i+1 < len(text) && text[i+1] == ' '
+
+			r.line = line
+			r.dropFence()
+			if err := yield(r); err != nil {
+				return err
 			}
-			cells = append(cells, trim(text[start:i]))
-			start = i + 1
+			r.cells = r.cells[:0]
+			r.spaced = false
+			line++
 		}
 	}
-	s.row = row{line: line, cells: append(cells, trim(text[start:])), spaced: spaced}
-	s.row.dropFence()
-	return &s.row
+	return nil
+}
+
+// loadWord returns the first eight bytes of s, the first as the lowest. Those that s lacks are 0.
+func loadWord(s string) uint64 {
+	if len(s) >= 8 {
+		return binary.LittleEndian.Uint64([]byte(s[:8]))
+	}
+	var padded [8]byte
+	copy(padded[:], s)
+	return binary.LittleEndian.Uint64(padded[:])
+}
+
+// matchBytes returns a word with the high bit set in just those bytes that equal b. Testing eight
+// bytes at once spares the processor a mispredicted branch at the end of each cell.
+func matchBytes(word uint64, b byte) uint64 {
+	const ones, lowBits = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f
+	differences := word ^ ones*uint64(b)
+	return ^(differences&lowBits + lowBits | differences | lowBits)
 }
 
 // spannedRow cuts the record that split has found.

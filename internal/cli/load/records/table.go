@@ -266,8 +266,12 @@ const ruledLine = "is a ruled line"
 
 // interruption says what a row does that stands within the table but is no part of it, or returns "".
 func (t *table) interruption(r *row) string {
-	if len(t.header) > 1 && r.cells[0] == t.header[0] && slices.Equal(r.cells[:r.extent()], t.header) {
+	first := r.cells[0]
+	if len(t.header) > 1 && first == t.header[0] && slices.Equal(r.cells[:r.extent()], t.header) {
 		return "repeats the header"
+	}
+	if first != "" && '0' <= first[0] && first[0] <= '9' {
+		return ""
 	}
 	if len(t.columns) > 1 && r.isRule() {
 		return ruledLine
