@@ -61,4 +61,12 @@ func (p *Proxy) publishStats() {
 		func() float64 { return float64(stats().CacheMisses) })
 	p.metrics.Counter("documents_scanned_total", "Documents whose raw values were read.",
 		func() float64 { return float64(stats().DocsScanned) })
+	p.metrics.Counter("slices_reused_total", "Slices of time that were confirmed and used again.",
+		func() float64 { return float64(stats().Slices.Reused) })
+	p.metrics.Counter("slices_recounted_total", "Slices of time that the backend counted.",
+		func() float64 { return float64(stats().Slices.Recounted) })
+	p.metrics.Counter("slices_saved_seconds_total", "Time that slices saved against the backend's whole count.",
+		func() float64 { return stats().Slices.Saved.Seconds() })
+	p.metrics.Counter("slices_lost_seconds_total", "Time that slices lost against the backend's whole count.",
+		func() float64 { return stats().Slices.Lost.Seconds() })
 }

@@ -3,6 +3,7 @@ package search
 import (
 	"context"
 	"errors"
+	"net/http"
 	"reflect"
 	"slices"
 
@@ -39,6 +40,9 @@ type Cluster interface {
 	// Ask runs a search of the scope's documents with further members in its body, and returns
 	// the members of the answer.
 	Ask(ctx context.Context, scope Scope, members rawjson.Object) (rawjson.Object, error)
+	// MultiSearch runs searches of the scope's target in one call, with typed keys. Of the scope it
+	// takes only the caller and what picks the shards. An answer may be that of no shards.
+	MultiSearch(ctx context.Context, scope Scope, items []Item) ([]rawjson.Object, http.Header, error)
 	// Pin returns the scope at a point in time, and a function that releases it.
 	Pin(ctx context.Context, scope Scope) (Scope, func(), error)
 
@@ -48,6 +52,9 @@ type Cluster interface {
 	// whatever in its definition decides what the scope's queries match. It is empty for a
 	// caller who may not see those.
 	Identity(ctx context.Context, scope Scope) (string, error)
+	// TargetIdentity is an Identity that ignores the queries, covers aliases, and has a way for most
+	// callers who may only read. It is given the one that it will be compared with, if any.
+	TargetIdentity(ctx context.Context, scope Scope, earlier string) (string, error)
 	// Probe takes the fingerprint of what Scan would fetch. The identity may be an earlier one.
 	Probe(ctx context.Context, values Values, identity string) (Probe, error)
 

@@ -44,7 +44,10 @@ type Options struct {
 }
 
 // Stats is the engine's counters.
-type Stats struct{ CacheBytes, CacheHits, CacheMisses, DocsScanned int64 }
+type Stats struct {
+	CacheBytes, CacheHits, CacheMisses, DocsScanned int64
+	Slices                                          SliceStats
+}
 
 // Engine answers searches. It is safe for concurrent use.
 type Engine struct {
@@ -63,6 +66,7 @@ type Engine struct {
 	held     *held
 
 	hits, misses atomic.Int64
+	sliced       sliceCounters
 
 	// closed ends the work in the background.
 	closed     context.Context //nolint:containedctx // It is the engine's lifetime.
@@ -115,7 +119,7 @@ func (e *Engine) Close() {
 
 // Stats returns the counters.
 func (e *Engine) Stats() Stats {
-	return Stats{e.held.bytes(), e.hits.Load(), e.misses.Load(), e.scans.documents.Load()}
+	return Stats{e.held.bytes(), e.hits.Load(), e.misses.Load(), e.scans.documents.Load(), e.sliced.read()}
 }
 
 // inBackground runs work that no client waits for, until the engine is closed. Its failure is only logged.

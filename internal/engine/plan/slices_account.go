@@ -1,0 +1,114 @@
+package plan
+
+import (
+	"hash/maphash"
+	"sync"
+	"time"
+)
+
+const (
+	// leastWorthSlicing is about what the two calls of a refresh take at best.
+	leastWorthSlicing = 4 * time.Millisecond
+	// firstCredit and mostCredit are how many answers' time slices may lose before they are given
+	// up: at first, and once they have saved as much.
+	firstCredit, mostCredit = 3, 10
+	// longestPause is the most answers that go by before slices are tried again. The pause grows fourfold.
+	longestPause = 1024
+	// A time of asking below quickAsking is measured again after askingLasts. It may have been a cold start's.
+	quickAsking, askingLasts = time.Second, 10 * time.Minute
+	// repeatTries is how often in a row the backend's request cache may miss before it is passed over.
+	repeatTries = 2
+)
+
+// account decides whether slices pay for one search, whatever its window. It exists once the
+// search has been answered by another plan.
+type account struct {
+	mu sync.Mutex
+	// asking is the time of an answer that the backend counts whole, last seen at asked.
+	asking average
+	asked  time.Time
+
+	// built says that slices have answered since they were last given up, and credit is what they may yet lose.
+	built  bool
+	credit time.Duration
+	// pause is how many more answers are left to other plans, and lastPause how many were last time.
+	pause, lastPause int
+
+	// last identifies the last window. misses counts the times in a row that the backend took its
+	// full time over the same one again.
+	last   uint64
+	misses int
+}
+
+var windowSeed = maphash.MakeSeed()
+
+// repeats reports whether the backend's request cache may hold the answer.
+func (a *account) repeats(w *window) bool {
+	return w.repeat != "" && maphash.String(windowSeed, w.repeat) == a.last
+}
+
+func (a *account) prefersSlices(w *window) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	outdated := a.asking.value < quickAsking && w.now.Sub(a.asked) > askingLasts
+	mayBeCached := a.repeats(w) && a.misses < repeatTries
+	return a.pause == 0 && a.asking.value >= leastWorthSlicing && !outdated && !mayBeCached
+}
+
+// bookAsking books an answer by another plan.
+func (a *account) bookAsking(w *window, took time.Duration) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	repeated := a.repeats(w)
+	a.last = maphash.String(windowSeed, w.repeat)
+	a.pause = max(a.pause-1, 0)
+	a.asked = w.now
+
+	switch {
+	case repeated && took < a.asking.value/2:
+		a.misses = 0
+		return
+	case repeated:
+		a.misses++
+	}
+	a.asking.add(took)
+}
+
+// bookSlices books an answer from slices, and returns the time that it saved, which may be negative.
+func (a *account) bookSlices(w *window, took time.Duration) time.Duration {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.last = maphash.String(windowSeed, w.repeat)
+	saved := a.asking.value - took
+	if !a.built {
+		a.built = true
+		a.credit = firstCredit * a.asking.value
+		return saved
+	}
+
+	a.credit += saved
+	if most := mostCredit * a.asking.value; a.credit >= most {
+		a.credit = most
+		a.lastPause = 0
+	}
+	if a.credit < 0 {
+		a.startPause(longestPause / 64)
+	}
+	return saved
+}
+
+// giveUp books that slices could not answer. Once may have been bad luck, so the first pause is that answer alone.
+func (a *account) giveUp() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.startPause(1)
+}
+
+func (a *account) startPause(least int) {
+	if a.pause > 0 {
+		return
+	}
+	a.built = false
+	a.pause = min(max(4*a.lastPause, least), longestPause)
+	a.lastPause = a.pause
+}
