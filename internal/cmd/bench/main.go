@@ -28,6 +28,7 @@ type group struct {
 func groups() []group {
 	return []group{
 		{"values", runValues},
+		{"dashboard", runDashboard},
 	}
 }
 
