@@ -55,7 +55,7 @@ func TestES2Differential(t *testing.T) {
 func es2Searches(t *testing.T, old testnode.Endpoint, index string) []es2Search {
 	t.Helper()
 	const (
-		rounds = 120
+		rounds = 100
 		// Each document's number is another, so that other documents are unlikely to have the same sum.
 		sum    = `"size":0,"aggs":{"sum":{"sum":{"field":"n"}}}`
 		search = "/doc/_search"
@@ -67,6 +67,7 @@ func es2Searches(t *testing.T, old testnode.Endpoint, index string) []es2Search 
 			`{` + sum + `,"query":<query>}`,
 			`{` + sum + `,"query":<query>}`,
 			`{` + sum + `,"query":{"query_string":{"query":<string!>,<operator>,<reading>}}}`,
+			`{` + sum + `,"query":{"query_string":{"query":<unnamed!>,<operator>}}}`,
 			`{"size":3,"_source":false,"sort":[<sort>,"n"],"filter":<leaf>}`,
 			`{"size":0,"aggs":{"a":<aggregation>}}`,
 		} {

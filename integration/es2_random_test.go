@@ -24,6 +24,7 @@ var es2Grammar = map[string]string{
 	"day":     `2014-12-30 ¦ 2015-10-25 ¦ 2016-01-01 ¦ 2016-01-02 ¦ 2016-01-31 ¦ 2016-03-27`,
 	"instant": `<day> ¦ <day>T00:30:00Z ¦ <day>T01:00:00Z ¦ <day>T10:00:00Z ¦ <day>T10:00:00.250Z ¦ <day>T23:30:00Z`,
 	"slashed": `2016/01/01 ¦ 2016/01/02 ¦ 2015/12/31`,
+	"seconds": `1451606400 ¦ 1451642400 ¦ 1451692800`,
 	"ip":      `10.0.0.1 ¦ 10.0.0.9 ¦ 10.0.1.1 ¦ 192.168.0.1`,
 
 	// What queries ask for.
@@ -50,7 +51,7 @@ var es2Grammar = map[string]string{
 	"ends": `<integers!>:{<lower>:<number>} ¦ <integers!>:{<upper>:<number>} ¦ <floats!>:{<lower>:<decimal>} ¦ ` +
 		`<floats!>:{<upper>:<decimal!>} ¦ "b":{<lower>:<flag>} ¦ "b":{<upper>:<flag>} ¦ <strings!>:{<lower>:<keyword!>} ¦ ` +
 		`"d":{<lower>:<math!>} ¦ "d":{<upper>:<math!>,"time_zone":<zone!>} ¦ "d":{<upper>:2015} ¦ <field!>:{} ¦ ` +
-		`"e":{<upper>:<slashed!>} ¦ "ip":{<lower>:<ip!>} ¦ "d":{<lower>:<formatted>} ¦ "d":{<upper>:<formatted>} ¦ ` +
+		`"s":{<lower>:1451642400} ¦ "e":{<upper>:<slashed!>} ¦ "ip":{<lower>:<ip!>} ¦ "d":{<lower>:<formatted>} ¦ "d":{<upper>:<formatted>} ¦ ` +
 		`"d":{<upper>:<formatted>,"timeZone":<zone!>}`,
 	"formatted": `<day!>,"format":"YYYY-MM-dd" ¦ "1/1/2016","format":"dd/MM/yyyy" ¦ "2016","format":"YYYY" ¦ ` +
 		`"31.01.16","format":"yyyy-MM||dd.MM.yy" ¦ "2015-53","format":"xxxx-ww" ¦ 20160101,"format":"basicDate" ¦ ` +
@@ -93,6 +94,7 @@ var es2Grammar = map[string]string{
 		`absent:<text> ¦ o.\*:<word> ¦ * ¦ <text> ¦ <word>`,
 	"joint":    `  ¦   ¦  AND  ¦  OR  ¦  &&  ¦  NOT  ¦  AND NOT  ¦  + ¦  - ¦  OR ! ¦  - `,
 	"string":   `<clause> ¦ <clause> ¦ <clause><joint><string> ¦ (<string>)<joint><clause> ¦ -<clause> ¦ NOT (<string>)`,
+	"unnamed":  `red ¦ Oak ¦ true ¦ dark ¦ re* ¦ "dark" ¦ <unnamed><joint>table ¦ a -<unnamed>`,
 	"operator": `"default_operator":"or" ¦ "default_operator":"AND" ¦ "minimum_should_match":<minimum>`,
 	"reading": `"fields":<fields> ¦ "default_field":<strings!> ¦ "defaultField":"t","analyze_wildcard":true ¦ ` +
 		`"default_field":"k","lowercase_expanded_terms":false ¦ "default_field":"t","auto_generate_phrase_queries":true ¦ ` +
@@ -115,7 +117,8 @@ var es2Grammar = map[string]string{
 	"aggregation": `{"date_histogram":{"field":"d","interval":<long!>,<placing>,<showing>}} ¦ ` +
 		`{"date_histogram":{"field":"d","interval":<short!>,"min_doc_count":1,<placing>,<showing>}} ¦ ` +
 		`{"date_histogram":{"field":"d","interval":<long!>,<placing>,<extending>}} ¦ ` +
-		`{"date_histogram":{"field":"d","interval":"year","format":<format!>},"aggs":{"m":{"max":{}}}} ¦ <other>`,
+		`{"date_histogram":{"field":"d","interval":"year","format":<format!>,"time_zone":<zone!>},` +
+		`"aggs":{"m":{"max":{}}}} ¦ {"sum":{"field":"long","missing":0.5}} ¦ <other>`,
 	"other": `{"date_range":{"field":"d","format":"MM-YYYY","keyed":<keyed>,` +
 		`"ranges":[{"to":"1-2016"},{"from":1451642400001,"key":"late"},{"from":"01-2016||+1M/M"}]}} ¦ ` +
 		`{"range":{"field":<floats!>,"keyed":<keyed>,"ranges":[{"to":<decimal>},{"from":0.7,"to":3.9}]}} ¦ ` +
@@ -155,7 +158,7 @@ func es2EveryType(old bool) testnode.Index {
 	index := testnode.Index{Fields: map[string]string{
 		"n": "long", "k": keyword, "t": text, "u": text, "b": "boolean", "ip": "ip",
 		"byte": "byte", "short": "short", "int": "integer", "long": "long", "float": "float", "double": "double",
-		"d": "date", "e": `{"type":"date","format":"yyyy/MM/dd"}`,
+		"d": "date", "e": `{"type":"date","format":"yyyy/MM/dd"}`, "s": `{"type":"date","format":"epoch_second"}`,
 		"o": `{"properties":{"k":` + keyword + `,"t":{"type":"` + text + `"}}}`,
 	}}
 
@@ -166,6 +169,7 @@ func es2EveryType(old bool) testnode.Index {
 			`"k":<keyword!>`, `"t":<words!>`, `"u":[<words!>,<word!>]`, `"b":<keyed>`, `"ip":<ip!>`,
 			`"byte":<int>`, `"short":<int>`, `"int":[<int>,<int>]`, `"long":<int>`, `"float":<decimal>`,
 			`"double":<decimal>`, `"d":<instant!>`, `"e":<slashed!>`, `"o":{"k":<keyword!>,"t":<word!>}`,
+			`"s":<seconds>`,
 		} {
 			if random.IntN(5) > 0 {
 				members = append(members, es2Expand(random, form))

@@ -67,7 +67,7 @@ func (a *adapter) search(root *dsl.Node, params url.Values) url.Values {
 	body := edited(root.Options, "query", func(query string) string { return orElse(a.query(query), matchNone) })
 	body = edited(body, "post_filter", a.innerQuery)
 	body = edited(body, "rescore", func(rescore string) string { return editRescorers(rescore, a.innerQuery) })
-	root.Options = body
+	root.Options = edited(body, "sort", func(sort string) string { return dsl.EditEach(sort, a.sortCriterion) })
 
 	// Children come first, while their ancestors still have the formats that they inherit.
 	for _, node := range slices.Backward(root.Descendants()) {
@@ -75,6 +75,14 @@ func (a *adapter) search(root *dsl.Node, params url.Values) url.Values {
 		a.aggregation(node)
 	}
 	return params
+}
+
+func (a *adapter) sortCriterion(criterion string) string {
+	return dsl.EditValues(criterion, func(options string) string {
+		return dsl.EditMember(options, "nested", func(nested string) string {
+			return dsl.EditMember(nested, "filter", a.innerQuery)
+		})
+	})
 }
 
 // moveQueryParameter turns the parameter q into the body's query, which it replaces.

@@ -1,6 +1,7 @@
 package es2
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -29,7 +30,7 @@ func (a *adapter) aggregation(node *dsl.Node) {
 	switch {
 	case f.is(date), isDated && f.is(other):
 		a.datedAggregation(node, owner)
-	case f.is(integer) && node.Options.Get("missing").Type == gjson.Number:
+	case f.is(integer) && node.Kind == "terms" && node.Options.Get("missing").Type == gjson.Number:
 		missing := a.forField(f, func(f field) string {
 			if f.is(integer) {
 				return wholeNumber(node.Options.Get("missing"), "long")
@@ -47,7 +48,8 @@ func (a *adapter) aggregation(node *dsl.Node) {
 // datedAggregation takes over the format of an aggregation on dates, its own or its field's owner's.
 func (a *adapter) datedAggregation(node, owner *dsl.Node) {
 	if format := inheritedFormat(node, owner); format != "" {
-		style, ok := a.dateStyle(format, node.Options.Get("time_zone").String())
+		zone := cmp.Or(node.Options.Get("time_zone").Str, owner.Options.Get("time_zone").Str)
+		style, ok := a.dateStyle(format, zone)
 		if !ok {
 			return
 		}

@@ -14,11 +14,12 @@ func (t *translator) aggregation(node *dsl.Node) {
 	if node.Kind == "filter" {
 		return
 	}
-	node.Options = withSnakeCase(node.Options).Without("rehash")
+	node.Options = withStrictFlags(t.withSnakeCase(node.Options)).Without("rehash")
 	t.script(node.Options)
 	t.checkField(node.Options.Get("field").Str)
 	// Below a histogram the engine inherits, and it sees what later actions make of the histogram.
-	if owner := node.FieldOwner(); owner != nil && owner.Kind != "histogram" {
+	owner := node.FieldOwner()
+	if owner != nil && owner.Kind != dsl.Histogram && owner.Kind != dsl.DateHistogram {
 		node.Inherit()
 		if format := inheritedFormat(node, owner); format != "" {
 			node.Options = node.Options.With("format", rawjson.Quote(format))

@@ -22,8 +22,8 @@ const (
 	betweenWord = "([^" + wordLetters + "'.:]|[^" + wordLetters + "]{2,})"
 )
 
-// wordsOfLetters matches what can only have come from a string or a boolean: no number, date or
-// address has a word of letters alone.
+// wordsOfLetters matches what can only have come from a string: no number, date or address has
+// a word of letters alone.
 var wordsOfLetters = regexp.MustCompile(`^(?:[a-zA-Z]+\*?|"[a-zA-Z]+(?: [a-zA-Z]+)*")$`)
 
 // valueFields returns the fields whose values went into _all, or the one that stands in for it.
@@ -35,7 +35,7 @@ func (a *adapter) valueFields() []field {
 	return slices.DeleteFunc(fields, func(f field) bool {
 		dot := strings.LastIndexByte(f.name, '.')
 		isMultiField := dot > 0 && a.field(f.name[:dot]).is(analyzed, keyword)
-		return isMultiField || f.is(other)
+		return isMultiField || f.is(boolean, other)
 	})
 }
 
@@ -55,12 +55,6 @@ func (s *stringAdapter) inAll(c clause) string {
 			return s.value(f, c)
 		case keyword:
 			return wordsInKeyword(words, isPrefix)
-		case boolean:
-			for _, value := range []string{"true", "false"} {
-				if value == words || isPrefix && strings.HasPrefix(value, words) {
-					return value
-				}
-			}
 		}
 		return ""
 	})

@@ -76,8 +76,8 @@ func (t *translator) inISO(style dateStyle, value gjson.Result, roundUp bool) st
 func (a *adapter) dateRange(options rawjson.Object) rawjson.Object {
 	if !options.Has("format") {
 		for _, end := range rangeEnds {
-			// 2.x read a number by the field's format, for which four digits are a year.
-			if value := options.Get(end); value.Type == gjson.Number && len(value.Raw) == len("2016") {
+			// 2.x read a number by the field's format, which may take it for a year or for seconds.
+			if value := options.Get(end); value.Type == gjson.Number {
 				options = options.With(end, rawjson.Quote(value.Raw))
 			}
 		}

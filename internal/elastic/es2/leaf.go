@@ -12,7 +12,7 @@ import (
 )
 
 // leafQuery translates a query on one field. Its options may stand beside the field or within it.
-func leafQuery(kind string, body rawjson.Object) string {
+func (t *translator) leafQuery(kind string, body rawjson.Object) string {
 	var fields, beside rawjson.Object
 	for _, m := range body {
 		isOption := m.Name == "_name" || m.Name == "boost" || m.Name == "rewrite"
@@ -26,7 +26,7 @@ func leafQuery(kind string, body rawjson.Object) string {
 		return rawjson.Wrap(kind, body.String())
 	}
 
-	options := withStrictFlags(withSnakeCase(longForm(fields[0].Raw, "value")))
+	options := withStrictFlags(t.withSnakeCase(longForm(fields[0].Raw, "value")))
 	switch kind {
 	case "range":
 		options = bounds(options)
@@ -71,9 +71,18 @@ var wordOptions = []string{
 // termsQuery translates a terms query, which outside a filter could ask for several of its values.
 func termsQuery(body rawjson.Object, in context) string {
 	i := slices.IndexFunc(body, func(m rawjson.Member) bool { return m.Value().IsArray() })
+	if i < 0 {
+		// A lookup named the type of its document.
+		return rawjson.Wrap("terms", dsl.EditValues(body.String(), func(lookup string) string {
+			if !gjson.Parse(lookup).IsObject() {
+				return lookup
+			}
+			return rawjson.Members(lookup).Without("type").String()
+		}))
+	}
+
 	minimum := only(body, "min_should_match", "min_match")
-	hasValues := i >= 0 && len(body[i].Value().Array()) > 0
-	if !hasValues || len(minimum) == 0 || in == filtering {
+	if len(body[i].Value().Array()) == 0 || len(minimum) == 0 || in == filtering {
 		return rawjson.Wrap("terms", body.Without("min_should_match", "min_match").String())
 	}
 
@@ -88,7 +97,8 @@ func (t *translator) severalFields(kind string, body rawjson.Object) rawjson.Obj
 	if !truth(body.Get("use_dis_max")) {
 		body = body.With("tie_breaker", "1")
 	}
-	body = body.Without("use_dis_max")
+	body = renamed(body.Without("use_dis_max"), "fuzzy_min_sim", "fuzziness")
+	body = edited(body, "type", snakeCase)
 
 	switch matchType := body.Get("type").Str; {
 	case kind == "query_string" && !body.Get("escape").Bool():

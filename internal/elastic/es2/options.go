@@ -52,19 +52,23 @@ func snakeCase(name string) string {
 }
 
 // withSnakeCase respells the names of options.
-func withSnakeCase(options rawjson.Object) rawjson.Object {
+func (t *translator) withSnakeCase(options rawjson.Object) rawjson.Object {
 	for _, m := range options {
 		if name := snakeCase(m.Name); name != m.Name {
+			if options.Has(name) {
+				t.refuse("both [%s] and [%s]", "give one of them", m.Name, name)
+			}
 			options = renamed(options, m.Name, name)
 		}
 	}
 	return options
 }
 
-// flags lists the boolean options of queries that the translation reads or passes on.
+// flags lists the boolean options of searches, queries and aggregations.
 var flags = []string{
 	"lenient", "analyze_wildcard", "allow_leading_wildcard", "auto_generate_phrase_queries", "escape",
-	"transpositions", "fuzzy_transpositions", "enable_position_increments", "adjust_pure_negative",
+	"transpositions", "fuzzy_transpositions", "enable_position_increments", "adjust_pure_negative", "in_order",
+	"version", "explain", "track_scores", "keyed", "other_bucket", "show_term_doc_count_error",
 }
 
 // withStrictFlags spells boolean options as true or false, where 2.x also took 1, "yes" or "off".

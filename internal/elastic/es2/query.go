@@ -1,6 +1,7 @@
 package es2
 
 import (
+	"cmp"
 	"encoding/base64"
 	"slices"
 	"strings"
@@ -27,7 +28,14 @@ const (
 )
 
 // hints lists the options that told 2.x how to run a query, and never changed what it matched.
-var hints = []string{"_cache", "_cache_key", "_cacheKey", "disable_coord", "execution", "strategy"}
+var hints = []string{
+	"_cache", "_cache_key", "_cacheKey", "disable_coord", "execution", "strategy", "optimize_bbox", "collect_payloads",
+}
+
+// synonyms gives the one name that is left of those that a query had.
+var synonyms = map[string]string{
+	"in": "terms", "match_fuzzy": "match", "fuzzy_match": "match", "mlt": "more_like_this", "geo_bbox": "geo_bounding_box",
+}
 
 func orElse(query, fallback string) string {
 	if query == noQuery {
@@ -57,6 +65,7 @@ func (t *translator) query(query string, in context) string {
 	}
 
 	kind, value := snakeCase(clauses[0].Name), clauses[0].Value()
+	kind = cmp.Or(synonyms[kind], kind)
 	switch {
 	case kind == "and" || kind == "or":
 		return t.junction(kind, value)
@@ -66,12 +75,12 @@ func (t *translator) query(query string, in context) string {
 		return query
 	}
 
-	keyed := dsl.KeyedByField(kind) || kind == "in" || kind == "match_fuzzy" || kind == "fuzzy_match"
+	keyed := dsl.KeyedByField(kind)
 	body := slices.DeleteFunc(rawjson.Members(value.Raw), func(m rawjson.Member) bool {
 		return slices.Contains(hints, m.Name) && (!keyed || dsl.StandsBesideField(m, value.Raw))
 	})
 	if !keyed {
-		body = withStrictFlags(withSnakeCase(body))
+		body = withStrictFlags(t.withSnakeCase(body))
 	}
 	if inner, ok := t.removedQuery(kind, body, in); ok {
 		return inner
@@ -92,10 +101,6 @@ func (t *translator) removedQuery(kind string, body rawjson.Object, in context) 
 		return constantScore(t.query(body.String(), in), nil), true
 	case "fquery":
 		return constantScore(t.query(body.Get("query").Raw, in), body.Without("query")), true
-	case "in":
-		return t.keptQuery("terms", body, in), true
-	case "match_fuzzy", "fuzzy_match":
-		return t.keptQuery("match", body, in), true
 	case "wrapper":
 		return t.unwrapped(body.Get("query").Str, in), true
 	case "limit":
@@ -117,7 +122,7 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 		body = renamed(body, "query", "filter")
 		return constantScore(t.query(body.Get("filter").Raw, filtering), body)
 	case "term", "range", "prefix", "wildcard", "regexp", "fuzzy", "match", "match_phrase", "match_phrase_prefix":
-		return leafQuery(kind, body)
+		return t.leafQuery(kind, body)
 	case "terms":
 		return termsQuery(body, in)
 	case "multi_match", "query_string":
@@ -126,8 +131,17 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 		body = body.Without("type", "types")
 	case "nested":
 		body = filterAsQuery(body)
+		if body.Get("score_mode").Str == "total" {
+			body = body.With("score_mode", `"sum"`)
+		}
 	case "function_score":
-		body = withWeights(filterAsQuery(body))
+		body = edited(scoreFunction(filterAsQuery(body)), "functions", func(functions string) string {
+			return dsl.EditEach(functions, func(f string) string { return scoreFunction(rawjson.Members(f)).String() })
+		})
+	case "more_like_this":
+		body = renamed(body, "like_text", "like")
+	case "geo_bounding_box", "geo_distance":
+		body = withoutGeoMethods(body)
 	}
 	return rawjson.Wrap(kind, dsl.EditSubqueries(kind, body.String(), func(place, inner string) string {
 		query := t.query(inner, in || place == "filter")
@@ -170,12 +184,20 @@ func filterAsQuery(body rawjson.Object) rawjson.Object {
 	return body.Without("filter").With("query", rawjson.Wrap("filtered", filtered.String()))
 }
 
-// withWeights renames boost_factor, wherever a function_score has one.
-func withWeights(body rawjson.Object) rawjson.Object {
-	return edited(renamed(body, "boost_factor", "weight"), "functions", func(functions string) string {
-		return dsl.EditEach(functions, func(function string) string {
-			return renamed(rawjson.Members(function), "boost_factor", "weight").String()
-		})
+// scoreFunction translates a function of a function_score, or the query's one function.
+func scoreFunction(function rawjson.Object) rawjson.Object {
+	if random := function.Get("random_score"); random.Get("seed").Exists() && !random.Get("field").Exists() {
+		// A seed alone would now read _id, which has no values to read.
+		function = function.With("random_score", rawjson.Members(random.Raw).With("field", `"_seq_no"`).String())
+	}
+	return renamed(function, "boost_factor", "weight")
+}
+
+// withoutGeoMethods drops the ways of evaluating a geographic query that are gone.
+func withoutGeoMethods(body rawjson.Object) rawjson.Object {
+	return slices.DeleteFunc(body, func(m rawjson.Member) bool {
+		return m.Name == "type" && (m.Raw == `"memory"` || m.Raw == `"indexed"`) ||
+			m.Name == "distance_type" && m.Raw == `"sloppy_arc"`
 	})
 }
 

@@ -155,6 +155,11 @@ func (s *stringAdapter) clause(name string, c clause) string {
 	}
 
 	fields := s.expand(names)
+	if slices.Contains(names, "*") && !s.field(allField).is(analyzed) {
+		// That pattern took in _all too.
+		return "(" + s.inAll(c) + " OR " + s.anyOf(fields, func(f field) string { return s.value(f, c) }) + ")"
+	}
+
 	isAnalyzed := !slices.ContainsFunc(fields, func(f field) bool { return !f.is(analyzed) })
 	if name == "" && len(fields) > 1 && isAnalyzed && c.slop == "" && c.isPlain() {
 		// Left to the default fields, a word scores by the best of them.

@@ -134,7 +134,7 @@ func (r Reply) restore(node *dsl.Node, result rawjson.Object) rawjson.Object {
 
 func (r Reply) bucket(node *dsl.Node, bucket rawjson.Object) rawjson.Object {
 	bucket = r.restore(node, bucket)
-	if node.Kind == "range" {
+	if node.Kind == "range" || node.Kind == "geo_distance" {
 		bucket = withEndsAsText(bucket)
 	}
 	if len(node.Children) == 0 {

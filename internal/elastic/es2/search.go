@@ -41,13 +41,14 @@ func Search(root *dsl.Node, params url.Values) (url.Values, error) {
 	var t translator
 	params = t.params(params)
 	body := t.hits(root.Options)
-
-	for _, name := range []string{"filter", "postFilter"} {
-		if body.Has(name) && body.Has("post_filter") {
-			t.refuse("both [%s] and [post_filter]", "give one of them", name)
-		}
-		body = renamed(body, name, "post_filter")
+	if timeout := body.Get("timeout"); timeout.Type == gjson.Number {
+		body = body.With("timeout", rawjson.Quote(timeout.Raw+"ms"))
 	}
+
+	if body.Has("filter") && body.Has("post_filter") {
+		t.refuse("both [filter] and [post_filter]", "give one of them")
+	}
+	body = renamed(body, "filter", "post_filter")
 	body = edited(body, "query", t.wholeQuery)
 	body = edited(body, "post_filter", t.wholeFilter)
 	body = edited(body, "rescore", func(rescore string) string { return editRescorers(rescore, t.wholeQuery) })
@@ -103,6 +104,7 @@ var removedHitOptions = []string{"fields", "fielddata_fields", "partial_fields"}
 
 // hits translates the options that a search shares with top_hits.
 func (t *translator) hits(options rawjson.Object) rawjson.Object {
+	options = withStrictFlags(t.withSnakeCase(options))
 	for _, name := range removedHitOptions {
 		if options.Has(name) {
 			t.refuse("[%s]", "use [_source]", name)

@@ -63,20 +63,11 @@ func (a *adapter) simpleQueryString(options rawjson.Object) string {
 
 // simpleAllFields returns the text fields, if no other can hold a word of the query.
 func (a *adapter) simpleAllFields(query string) []field {
-	lower := strings.ToLower(query)
+	hasDigits := strings.ContainsAny(query, "0123456789")
 	return slices.DeleteFunc(a.valueFields(), func(f field) bool {
-		mayMatch := strings.ContainsAny(query, "0123456789")
-		switch f.family() {
-		case analyzed:
-			return false
-		case keyword:
-			mayMatch = true
-		case boolean:
-			mayMatch = strings.Contains(lower, "true") || strings.Contains(lower, "false")
-		}
-		if mayMatch {
+		if f.is(keyword) || hasDigits && !f.is(analyzed) {
 			a.refuse("a [simple_query_string] that searches [_all]", allAdvice)
 		}
-		return true
+		return !f.is(analyzed)
 	})
 }

@@ -14,7 +14,7 @@ func (t *translator) sortCriterion(criterion string) string {
 		t.script(rawjson.Members(m.Raw))
 		// The options of a distance stand beside the name of its field.
 		if m.Value().IsObject() && m.Name != "_geo_distance" {
-			m.Raw = t.sortOptions(m.Name, withSnakeCase(rawjson.Members(m.Raw))).String()
+			m.Raw = t.sortOptions(m.Name, t.withSnakeCase(rawjson.Members(m.Raw))).String()
 		}
 	})
 }
