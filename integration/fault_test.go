@@ -109,7 +109,7 @@ func faultWorkloads(t *testing.T, es testnode.Endpoint) []faultWorkload {
 		}
 		return "/" + createIndex(t, es, index)
 	}
-	// The source auto scans up to 10,000 documents, and a small window makes a scan take several pages.
+	// Past 10,000 documents values are fetched as runs, and a small window makes a scan take several pages.
 	small, large := create(300), create(10_001)
 	mustCall(t, es, http.MethodPut, small+"/_settings", `{"max_result_window":100}`)
 	const (
@@ -125,7 +125,8 @@ func faultWorkloads(t *testing.T, es testnode.Endpoint) []faultWorkload {
 	return []faultWorkload{
 		{"scroll", "local", "scan", false, small, sums, want(small, sums)},
 		{"runs", "local", "scan", false, large, plain, want(large, plain)},
-		{"cached", "auto", "cache", true, small, plain, want(small, plain)},
+		{"cached", "local", "cache", true, small, plain, want(small, plain)},
+		{"plain", "auto", "forward", false, small, plain, want(small, plain)},
 		{"legacy", "auto", "pushdown", false, large, legacy, want(large, plain)},
 		{"bins", "backend", "pushdown", false, small, bins, want(small, sums)},
 	}
@@ -219,6 +220,9 @@ func TestFaults(t *testing.T) {
 			})
 			t.Run("dead node", func(t *testing.T) { w.skipsDeadNode(t, es) })
 			for _, kind := range faultKinds() {
+				if kind.timeout > 0 && w.plan == "forward" {
+					continue // It takes as long as its client waits.
+				}
 				t.Run(kind.name, func(t *testing.T) {
 					faultEachCall(t, calls, func(t *testing.T, at int) { w.survives(t, es, kind, at) })
 				})
@@ -227,13 +231,22 @@ func TestFaults(t *testing.T) {
 	}
 }
 
+func faultAdmitted(reply testnode.Reply) bool {
+	return reply.Get("timed_out").Bool() || reply.Get("_shards.failed").Int() > 0
+}
+
 // survives checks that a fault in one call leads to the right answer or a clear error.
 func (w faultWorkload) survives(t *testing.T, es testnode.Endpoint, kind faultKind, at int) {
 	standIn, front := w.start(t, es, kind.timeout)
 	standIn.arm(at, kind.strike)
-	if reply := w.ask(t, front); reply.Status == http.StatusOK {
+	reply, err := front.Call(t.Context(), http.MethodPost, w.path+"/_search", w.body)
+	switch {
+	case w.plan == "forward" && (err != nil || faultAdmitted(reply)):
+		// What the backend does to the client's own search reaches the client as it would without a proxy.
+	case err == nil && reply.Status == http.StatusOK:
 		w.mustBeRight(t, reply)
-	} else {
+	default:
+		require.NoError(t, err)
 		faultMustBeClear(t, reply)
 	}
 	if !kind.strands {

@@ -5,15 +5,18 @@ package integration
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -88,6 +91,41 @@ func TestLimitsRefuseInBoundedMemory(t *testing.T) {
 			assert.Equal(t, "2", mustCall(t, front, http.MethodGet, target+"/_count", "").Get("count").Raw)
 		})
 	}
+}
+
+func TestLimitsHoldForAllRequestsTogether(t *testing.T) {
+	direct := server(t, testnode.ES8)
+	config := filepath.Join(t.TempDir(), "config.yaml")
+	require.NoError(t, os.WriteFile(config, []byte("limits: {max_request_memory_bytes: 67108864}"), 0o600))
+	front := limitsStart(t, 200<<20, "--backend", direct.URL, "--mode", "exact", "--config", config)
+	path := "/" + createIndex(t, front, testnode.Index{Docs: []string{`{"v":1}`}}) + "/_search"
+
+	var body bytes.Buffer
+	w := gzip.NewWriter(&body)
+	_, err := fmt.Fprintf(w, `{"size":0,%s"aggs":{"h":{"histogram":{"field":"v","interval":1}}}}`, strings.Repeat(" ", 12<<20))
+	require.NoError(t, errors.Join(err, w.Close()))
+
+	var clients sync.WaitGroup
+	for range 24 {
+		clients.Go(func() {
+			got, err := withHeader(front, "Content-Encoding", "gzip").Call(t.Context(), http.MethodPost, path, body.String())
+			assert.NoError(t, err)
+			assert.Contains(t, []int{http.StatusOK, http.StatusTooManyRequests}, got.Status, got.Body)
+		})
+	}
+	clients.Wait()
+}
+
+func TestLimitsRefuseAHugeAnswerBeforeBuildingIt(t *testing.T) {
+	front := limitsStart(t, 128<<20, "--data", t.TempDir())
+	var metrics []string
+	for i := range 40 {
+		metrics = append(metrics, fmt.Sprintf(`"m%d":{"extended_stats":{"field":"price"}}`, i))
+	}
+	body := `{"aggs":{"h":{"histogram":{"field":"price","interval":0.01},"aggs":{` + strings.Join(metrics, ",") + `}}}}`
+	got := call(t, front, http.MethodPost, "/products/_search", body)
+	assert.Equal(t, http.StatusBadRequest, got.Status)
+	assert.Contains(t, got.Body, "max_response_bytes")
 }
 
 // limitsBulk sends a _bulk of 1 GiB, and returns the reply and the checksum of what was sent.

@@ -91,7 +91,7 @@ func securityOnEachSource(t *testing.T, backend string, test func(t *testing.T, 
 	t.Helper()
 	for _, source := range []string{"auto", "local", "backend"} {
 		t.Run(source, func(t *testing.T) {
-			test(t, startProxy(t, proxy.Options{Backends: []string{backend}, Source: source}).URL, source != "backend")
+			test(t, startProxy(t, proxy.Options{Backends: []string{backend}, Source: source}).URL, source == "local")
 		})
 	}
 }

@@ -95,6 +95,8 @@ type running struct {
 	*proxy.Proxy
 	t       *testing.T
 	address string
+	// host is sent in the header of that name.
+	host string
 }
 
 func start(t *testing.T, opts proxy.Options) running {
@@ -106,7 +108,8 @@ func start(t *testing.T, opts proxy.Options) running {
 		server.Close()
 		assert.NoError(t, p.Close())
 	})
-	return running{p, t, server.Listener.Addr().String()}
+	address := server.Listener.Addr().String()
+	return running{p, t, address, address}
 }
 
 // startEmbedded serves the index "i", in which v is -4.5, 5 and 25.
@@ -134,7 +137,8 @@ func (p running) open(line string, headers ...string) net.Conn {
 	require.NoError(p.t, err)
 	p.t.Cleanup(func() { conn.Close() })
 	require.NoError(p.t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
-	_, err = io.WriteString(conn, strings.Join(slices.Concat([]string{line + " HTTP/1.1", "Host: " + p.address}, headers), "\r\n")+"\r\n\r\n")
+	head := slices.Concat([]string{line + " HTTP/1.1", "Host: " + p.host}, headers)
+	_, err = io.WriteString(conn, strings.Join(head, "\r\n")+"\r\n\r\n")
 	require.NoError(p.t, err)
 	return conn
 }

@@ -1,0 +1,152 @@
+package proxy_test
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/proxy"
+)
+
+const oneShard = `"_shards":{"total":1,"successful":1}`
+
+// lacking plays a backend that answers the proxy's own calls, and gives the client's search the answer given.
+func lacking(t *testing.T, status int, answer string) *standIn {
+	t.Helper()
+	return newStandIn(t, func(w http.ResponseWriter, r *http.Request, body string) {
+		switch {
+		case strings.HasSuffix(r.URL.Path, "_field_caps"):
+			fmt.Fprint(w, `{"fields":{"v":{"long":{"aggregatable":true}}}}`)
+		case strings.Contains(body, "histoproxy:0"):
+			fmt.Fprint(w, `{`+oneShard+`,"aggregations":{"histoproxy:0":{"buckets":[{"key":20.0,"doc_count":3}]}}}`)
+		case strings.HasSuffix(r.URL.Path, "_msearch") && status == http.StatusOK:
+			fmt.Fprintf(w, `{"responses":[%s]}`, answer)
+		case r.Header.Get("Accept-Encoding") == "gzip":
+			w.Header().Set("Content-Encoding", "gzip")
+			w.WriteHeader(status)
+			fmt.Fprint(w, gzipped(answer))
+		default:
+			w.WriteHeader(status)
+			fmt.Fprint(w, answer)
+		}
+	})
+}
+
+func TestAPlainHistogramIsRelayedByteForByte(t *testing.T) {
+	const answer = `{ "took" : 1 }`
+	backend := answering(t, answer)
+	p := backend.front(t, proxy.Options{})
+	const line, body = "GET /i/_search?filter_path=took&pretty", "/* kept */" + byTens
+	got := p.send(line, body, asJSON)
+	assert.Equal(t, answer, got.body)
+	assert.Equal(t, "forward", got.header.Get("X-Histoproxy-Plan"))
+	require.Len(t, backend.requests(), 1)
+	assert.Equal(t, line+body, backend.last().method+" "+backend.last().target+backend.last().body)
+}
+
+func TestThePlainHistogramsOfAnMsearchAreOneCall(t *testing.T) {
+	backend := newStandIn(t, echoingItems)
+	got := backend.front(t, proxy.Options{}).send("POST /i/_msearch", lines("", byTens, "", byTens), asJSON)
+	assert.Equal(t, "[200,200]", got.get("responses.#.status").Raw)
+	assert.Equal(t, "forward,forward", got.header.Get("X-Histoproxy-Plan"))
+	assert.Len(t, backend.requests(), 1)
+}
+
+func TestWhatTheBackendFailsAtIsComputed(t *testing.T) {
+	const fault = `{"type":"array_index_out_of_bounds_exception"}`
+	for answer, status := range map[string]int{
+		`{"error":{"type":"parsing_exception"}}`: http.StatusBadRequest,
+		`{"error":` + fault + `}`:                http.StatusInternalServerError,
+		`{"_shards":{"total":2,"failed":1,"failures":[{"reason":` + fault + `}]},"hits":{}}`: http.StatusOK,
+	} {
+		p := lacking(t, status, answer).front(t, proxy.Options{})
+		for _, encoding := range []string{"identity", "gzip"} {
+			got := p.send("POST /i/_search", byTens, asJSON, "Accept-Encoding: "+encoding)
+			assert.Equal(t, "[3]", got.get("aggregations.h.buckets.#.doc_count").Raw, got.body)
+			assert.Equal(t, "pushdown", got.header.Get("X-Histoproxy-Plan"))
+		}
+		got := p.send("POST /i/_msearch", lines("", byTens), asJSON)
+		assert.Equal(t, "[3]", got.get("responses.0.aggregations.h.buckets.#.doc_count").Raw, got.body)
+	}
+}
+
+func TestAClientsMistakeIsA400WhateverTheBackendMakesOfIt(t *testing.T) {
+	p := lacking(t, http.StatusInternalServerError, `{"error":{"type":"null_pointer_exception"}}`).front(t, proxy.Options{})
+	got := p.send("POST /i/_search", strings.Replace(byTens, "10", "-1", 1), asJSON)
+	assertRefused(t, got, http.StatusBadRequest, "interval")
+}
+
+func TestAPlainAsyncSearchIsTheBackendsIfItHasThem(t *testing.T) {
+	const running = `{"id":"Rm9v","is_running":true}`
+	const submit = "POST /i/_async_search?wait_for_completion_timeout=1m"
+	backend := answering(t, running)
+	assert.Equal(t, running, backend.front(t, proxy.Options{}).send(submit, byTens, asJSON).body)
+	assert.Len(t, backend.requests(), 1)
+
+	backend = newStandIn(t, func(w http.ResponseWriter, r *http.Request, _ string) {
+		if r.URL.Path != "/i/_search" {
+			http.Error(w, `{"error":"no handler found"}`, http.StatusBadRequest)
+			return
+		}
+		fmt.Fprint(w, noHits)
+	})
+	p := backend.front(t, proxy.Options{})
+	for range 3 {
+		assertVerbatim(t, noHits, p.send(submit, byTens, asJSON).get("response").Raw)
+	}
+	assert.Len(t, backend.requests(), 4, "it is asked for an async search once")
+}
+
+func TestASignedRequestIsNeverChangedAndSignsNothingElse(t *testing.T) {
+	const signed = "Authorization: AWS4-HMAC-SHA256 Credential=AKID/20260101/eu-west-1/es/aws4_request, Signature=00"
+	backend := lacking(t, http.StatusBadRequest, `{"error":{"type":"parsing_exception"}}`)
+	ruled := rules(t, `[{name: old, match: {index: old}, translate: es2}]`)
+	p := backend.front(t, proxy.Options{Source: "local", Rules: ruled})
+
+	relayed := map[string]string{
+		"POST /i/_search": byTens, "POST /i/_msearch": lines("", byTens), "POST /i/_search/template": `{"id":"t"}`,
+		"POST /i/_async_search": byTens, "GET /_nodes": "",
+	}
+	for line, body := range relayed {
+		p.send(line, body, "Content-Type: "+vendor8, signed)
+		sent := backend.last()
+		assert.Equal(t, line+body, sent.method+" "+sent.target+sent.body)
+		assert.Equal(t, vendor8, sent.header.Get("Content-Type"))
+	}
+
+	bins := strings.Replace(byTens, `"interval":10`, `"bins":{"log":{}}`, 1)
+	for line, body := range map[string]string{
+		"POST /i/_search": bins, "POST /i/_msearch": lines("", bins), "POST /old/_search": "{}", "POST /old/_count": "{}",
+	} {
+		assertRefused(t, p.send(line, body, asJSON, signed), http.StatusBadRequest, "SigV4")
+	}
+	legacy := backend.front(t, proxy.Options{Mode: agg.Legacy})
+	assertRefused(t, legacy.send("POST /i/_search/template", `{"id":"t"}`, asJSON, signed), http.StatusBadRequest, "SigV4")
+	assertRefused(t, legacy.send("POST /i/_search?X-Amz-Signature=00", byTens, asJSON), http.StatusBadRequest, "SigV4")
+	assert.Contains(t, p.send("POST /i/:search", "{}", signed).body, "SigV4")
+	assert.Len(t, backend.requests(), len(relayed))
+
+	assert.Equal(t, http.StatusOK, startEmbedded(t, proxy.Options{}).send("POST /i/_search", bins, asJSON, signed).status)
+}
+
+func TestAClientNewerThanItsServerIsAnsweredInPlainJSON(t *testing.T) {
+	backend := newStandIn(t, func(w http.ResponseWriter, r *http.Request, _ string) {
+		w.Header().Set("X-Elastic-Product", "Elasticsearch")
+		if accept := r.Header.Get("Accept"); strings.HasSuffix(accept, "=9") {
+			http.Error(w, `{"error":"Accept version must be either version 8 or 7: `+accept+`"}`, http.StatusBadRequest)
+			return
+		}
+		fmt.Fprint(w, noHits)
+	})
+	p := backend.front(t, proxy.Options{})
+	for mediaType, want := range map[string]string{vendor8: vendor8, strings.Replace(vendor8, "8", "9", 1): "application/json"} {
+		got := p.send("POST /i/_search", "{}", "Content-Type: "+mediaType, "Accept: "+mediaType)
+		assertVerbatim(t, noHits, got.body)
+		assert.Equal(t, want, backend.last().header.Get("Content-Type"))
+	}
+}
