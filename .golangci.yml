@@ -10,6 +10,7 @@ linters:
     - bidichk
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errname
     - errorlint
@@ -43,6 +44,73 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    # A folder of internal/ imports only those after it. docs/architecture.md has the order.
+    depguard:
+      rules:
+        server:
+          files: ["**/internal/server/**", "!$test"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/proxy
+        cli:
+          files: ["**/internal/cli/**", "!$test", "!**/internal/cli/config/**"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/proxy
+            - pkg: github.com/histoproxy/histoproxy/internal/server
+        engine:
+          files: ["**/internal/engine/**", "!$test"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/proxy
+            - pkg: github.com/histoproxy/histoproxy/internal/server
+            - pkg: github.com/histoproxy/histoproxy/internal/cli
+        backend:
+          files: ["**/internal/backend/**", "!$test"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/proxy
+            - pkg: github.com/histoproxy/histoproxy/internal/server
+            - pkg: github.com/histoproxy/histoproxy/internal/cli
+            - pkg: github.com/histoproxy/histoproxy/internal/engine
+        search:
+          files: ["**/internal/search/**", "!$test"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/proxy
+            - pkg: github.com/histoproxy/histoproxy/internal/server
+            - pkg: github.com/histoproxy/histoproxy/internal/cli
+            - pkg: github.com/histoproxy/histoproxy/internal/engine
+            - pkg: github.com/histoproxy/histoproxy/internal/backend
+        elastic:
+          files: ["**/internal/elastic/**", "!$test"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/proxy
+            - pkg: github.com/histoproxy/histoproxy/internal/server
+            - pkg: github.com/histoproxy/histoproxy/internal/cli
+            - pkg: github.com/histoproxy/histoproxy/internal/engine
+            - pkg: github.com/histoproxy/histoproxy/internal/backend
+            - pkg: github.com/histoproxy/histoproxy/internal/search
+        # The config file fills in proxy.Options.
+        config:
+          files: ["**/internal/cli/config/**", "!$test"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/internal/server
+        foundations:
+          files: ["**/internal/rawjson/**", "**/internal/yamldoc/**", "**/internal/panics/**", "!$test"]
+          allow:
+            - $gostd
+            - github.com/tidwall
+            - go.yaml.in/yaml
+            - github.com/histoproxy/histoproxy/internal/rawjson
+        # These two do no I/O.
+        libraries:
+          files: ["**/agg/*.go", "**/rewrite/*.go", "!$test"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/proxy
+            - pkg: github.com/histoproxy/histoproxy/internal/server
+            - pkg: github.com/histoproxy/histoproxy/internal/cli
+            - pkg: github.com/histoproxy/histoproxy/internal/engine/plan
+            - pkg: github.com/histoproxy/histoproxy/internal/backend
+        product:
+          files: ["$all", "!$test", "!**/internal/testkit/**", "!**/internal/cmd/**"]
+          deny:
+            - pkg: github.com/histoproxy/histoproxy/internal/testkit
     gocognit:
       min-complexity: 30
     gosec:

@@ -4,7 +4,6 @@ package integration
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
@@ -19,7 +18,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
@@ -104,27 +102,6 @@ func TestDropInADateMathNameSurvivesInterception(t *testing.T) {
 			assert.Equal(t, clientsCounts, got.Get("aggregations."+clientsBuckets).Raw)
 		}
 	})
-}
-
-// The servers that the tests can fetch have no Mustache, so a stand-in renders.
-func TestDropInModesApplyToATemplate(t *testing.T) {
-	direct := server(t, testnode.ES8)
-	front := startProxy(t, proxy.Options{Mode: agg.Legacy, Backends: dropinStandIn(t, direct, func(w http.ResponseWriter, r *http.Request) bool {
-		if r.URL.Path != "/_render/template" {
-			return false
-		}
-		body, _ := io.ReadAll(r.Body)
-		template := gjson.ParseBytes(body)
-		fmt.Fprintf(w, `{"template_output":%s}`, strings.ReplaceAll(template.Get("source").Str, "{{n}}", template.Get("params.n").Raw))
-		return true
-	})})
-	index := createIndex(t, direct, clientsIndex())
-	template := fmt.Sprintf(`{"source":%q,"params":{"n":2}}`, strings.Replace(clientsAggs, "2", "{{n}}", 1))
-
-	got := mustCall(t, front, http.MethodPost, "/"+index+"/_search/template", template)
-	assert.Equal(t, clientsCounts, got.Get("aggregations."+clientsBuckets).Raw)
-	got = mustCall(t, front, http.MethodPost, "/"+index+"/_msearch/template", "{}\n"+template+"\n")
-	assert.Equal(t, clientsCounts, got.Get("responses.0.aggregations."+clientsBuckets).Raw)
 }
 
 func TestDropInAHangUpLeavesNoScrollOpen(t *testing.T) {

@@ -187,6 +187,9 @@ func TestTheBackendsAnswerIsTheFloor(t *testing.T) {
 		for _, s := range floorSearches() {
 			t.Run(s.name, func(t *testing.T) {
 				body := "{" + s.members + floorHistogram + "}"
+				if kind.IsOpenSearch() {
+					call(t, direct, http.MethodPost, path+s.params, body) // It gives each warning only once.
+				}
 				want := call(t, direct, http.MethodPost, path+s.params, body)
 				// The first target is the source local, whose second answer may come from the cache.
 				for _, target := range append(targets, targets[0]) {

@@ -34,6 +34,9 @@ type Cluster interface {
 	Backend
 	// Forward is Search for as long as the client waits.
 	Forward(ctx context.Context, req Request) (Response, error)
+	// CountsGapsFirst reports whether the cluster is known to refuse too many empty buckets before it
+	// makes them. OpenSearch and Elasticsearch 7.10 fill their heap first.
+	CountsGapsFirst() bool
 	// Abandon releases what a search's answer holds open, since its client will never see it.
 	Abandon(ctx context.Context, req Request, res Response)
 

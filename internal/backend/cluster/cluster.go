@@ -73,6 +73,12 @@ func (c *Cluster) Forward(ctx context.Context, req search.Request) (search.Respo
 	return res, err
 }
 
+// CountsGapsFirst holds for every Elasticsearch that names itself.
+func (c *Cluster) CountsGapsFirst() bool {
+	elastic, _ := c.client.Elastic()
+	return elastic
+}
+
 // searchCall returns a _search, or a batch of one if the target is too long for a URL, as that of
 // an _msearch item may be.
 func searchCall(req search.Request) (call api.Call, batched bool) {

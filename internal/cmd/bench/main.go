@@ -27,8 +27,10 @@ type group struct {
 
 func groups() []group {
 	return []group{
-		{"values", runValues},
+		{"traffic", runTraffic},
 		{"dashboard", runDashboard},
+		{"values", runValues},
+		{"plot", runPlot},
 	}
 }
 

@@ -104,7 +104,7 @@ func (l *ledger) bookAsking(j *job, took time.Duration) (due bool) {
 	}
 	l.lost = max(0, l.lost+saving-cmp.Or(l.reusing.value, assumedReuse))
 
-	due = !l.reviewing && (l.doubted || l.lost >= max(l.due, probeWorth*l.asking.value))
+	due = !l.reviewing && (l.doubted || l.lost > max(l.due, probeWorth*l.asking.value))
 	l.reviewing = l.reviewing || due
 	return due
 }

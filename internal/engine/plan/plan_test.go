@@ -245,6 +245,17 @@ func TestALoweredLimitOnBucketsHoldsForAPlainSearch(t *testing.T) {
 	})
 }
 
+func TestGapsTooManyToListNeverReachABackendThatWouldMakeThem(t *testing.T) {
+	inFakeTime(t, 3, Options{}, func(t *testing.T, e *Engine, s *standIn) {
+		req := s.request(ask{})
+		req.Body = []byte(`{"aggs":{"h":{"histogram":{"field":"price","interval":1e-4,"extended_bounds":{"max":99}}}}}`)
+		req.Tree = dsl.Parse(string(req.Body))
+		_, err := e.Prepare(req).Run(t.Context())
+		require.ErrorContains(t, err, "limits.max_buckets")
+		assert.Zero(t, s.count("forward"))
+	})
+}
+
 func TestConcurrentRequestsShareOneFill(t *testing.T) {
 	inFakeTime(t, 3, Options{MaxConcurrentScans: 1}, func(t *testing.T, e *Engine, s *standIn) {
 		var group sync.WaitGroup

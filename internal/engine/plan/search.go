@@ -129,7 +129,7 @@ func (s *Search) mayForward(err error) bool {
 		return false
 	}
 	if mistake, ok := errors.AsType[*agg.Error](err); ok {
-		return mistake.Type != agg.TooManyBuckets || !s.engine.limitsBuckets() || errors.Is(err, search.ErrRefused)
+		return mistake.Type != agg.TooManyBuckets || errors.Is(err, search.ErrRefused)
 	}
 	_, known := errors.AsType[*apierr.Error](err)
 	return givesWay(err) || !known
