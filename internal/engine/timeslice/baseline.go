@@ -32,9 +32,17 @@ type cell struct {
 	since tick
 }
 
+// subject is what a line of baselines is about, besides a caller and a target.
+type subject struct {
+	field string
+	// copyName is the preference that picks a copy of each shard.
+	copyName   string
+	openSearch bool
+}
+
 // baseline is what is known of a target's settled documents. It is never changed, only replaced.
 type baseline struct {
-	field    string
+	subject
 	identity string
 	lanes    lanes
 	// started is the tick of the first baseline in this line, and taken is this one's.
@@ -51,18 +59,18 @@ type baseline struct {
 }
 
 // newBaseline returns one with no cells and no watermarks.
-func newBaseline(ctx context.Context, backend Backend, field, copyName string, now tick) (*baseline, error) {
+func newBaseline(ctx context.Context, backend Backend, of subject, now tick) (*baseline, error) {
 	identity, err := backend.Identity(ctx, "")
 	if err != nil {
 		return nil, fmt.Errorf("identifying the indices: %w", err)
 	}
-	lanes, err := findLanes(ctx, backend, copyName)
+	lanes, err := findLanes(ctx, backend, of.copyName)
 	if err != nil {
 		return nil, err
 	}
 	none := make([]positions, len(lanes.numbers))
 	return &baseline{
-		field: field, identity: identity, lanes: lanes, started: now, taken: now,
+		subject: of, identity: identity, lanes: lanes, started: now, taken: now,
 		marks: &watermarks{none}, frontiers: none,
 	}, nil
 }
@@ -171,9 +179,14 @@ func (b *baseline) extend(ctx context.Context, backend Backend, l ladder, clock 
 func (b *baseline) count(
 	ctx context.Context, backend Backend, spans []span, query func(lane int) string,
 ) ([]int64, error) {
-	aggs := rawjson.Object{{Name: "cells", Raw: bySpan(b.field, spans, "")}}
+	aggs, path := rawjson.Wrap("cells", bySpan(b.field, spans, "")), `date_range\#cells.buckets`
+	// Both servers read top-level ranges off their index, but OpenSearch gets those of a date_nanos wrong.
+	if b.openSearch {
+		aggs = rawjson.Wrap("all", define("filter", matchAll, aggs))
+		path = `filter\#all.` + path
+	}
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, spans...), query(lane)), aggs)
+		return searchBody(allOf(during(b.field, spans...), query(lane)), rawjson.Members(aggs))
 	}))
 	if err != nil {
 		return nil, fmt.Errorf("counting the settled documents by time: %w", err)
@@ -181,7 +194,7 @@ func (b *baseline) count(
 
 	counts := make([]int64, len(spans))
 	for _, answer := range answers {
-		buckets := answer.Get("aggregations").Get(`date_range\#cells.buckets`).Array()
+		buckets := answer.Get("aggregations").Get(path).Array()
 		rest := totalOf(answer)
 		for i := range min(len(buckets), len(counts)) {
 			count := buckets[i].Get("doc_count").Int()

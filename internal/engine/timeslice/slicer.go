@@ -108,9 +108,9 @@ func (s *Slicer) trackerOf(req Request) *tracker {
 		return t
 	}
 
+	copyName := cmp.Or(req.Preference, fmt.Sprintf("histoproxy-%.4x", key))
 	t := &tracker{
-		field:    req.Window.field,
-		copyName: cmp.Or(req.Preference, fmt.Sprintf("histoproxy-%.4x", key)),
+		subject:  subject{req.Window.field, copyName, req.Window.openSearch},
 		clock:    func() tick { return tick(s.ticks.Add(1)) },
 		changing: semaphore.NewWeighted(1),
 	}

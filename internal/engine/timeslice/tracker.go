@@ -15,10 +15,8 @@ const advancePause = time.Second
 // tracker keeps the baseline for one caller, target and date field. It knows no query, so all the
 // panels of a dashboard share it. It is safe for concurrent use.
 type tracker struct {
-	field string
-	// copyName is the preference that picks a copy of each shard.
-	copyName string
-	clock    func() tick
+	subject subject
+	clock   func() tick
 
 	// current is nil when nothing is known. Only the holder of changing may store another baseline.
 	current  atomic.Pointer[baseline]
@@ -47,7 +45,7 @@ func (t *tracker) cover(
 			return b, nil
 		}
 		if b == nil {
-			if b, err = newBaseline(ctx, backend, t.field, t.copyName, t.clock()); err != nil {
+			if b, err = newBaseline(ctx, backend, t.subject, t.clock()); err != nil {
 				return nil, err
 			}
 		}

@@ -141,6 +141,7 @@ func (r Range) bounds() (lower, upper bound, err error) {
 // Window is a Range whose bounds are known.
 type Window struct {
 	field, rest string
+	openSearch  bool
 	// query matches the window's documents. Bounds without now are in the client's own words, so
 	// that the backend decides on fractions of a millisecond, and warns of what it would warn of.
 	query string
@@ -183,7 +184,10 @@ func (r Range) Resolve(field agg.Field, now time.Time) (Window, error) {
 		return Window{}, unsliceable("the window from %d to %d is too short, or too far from today", from, to)
 	}
 
-	w := Window{field: r.Field, rest: r.Rest, sure: span{from + 1, to}, reach: span{from - slack, to + slack}}
+	w := Window{
+		field: r.Field, rest: r.Rest, openSearch: field.OpenSearch,
+		sure: span{from + 1, to}, reach: span{from - slack, to + slack},
+	}
 	if upper.open() {
 		w.reach.to = endless
 	}
