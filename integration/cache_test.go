@@ -39,7 +39,9 @@ func cacheDocs() []string {
 }
 
 func cacheIndex(docs ...string) testnode.Index {
-	return testnode.Index{Fields: map[string]string{"v": "long", "w": "long", "colour": "keyword", "at": "date"}, Docs: docs}
+	return testnode.Index{
+		Fields: map[string]string{"v": "long", "w": "long", "colour": "keyword", "at": "date"}, Docs: docs,
+	}
 }
 
 func (s *cacheScene) do(method, path, body string) { mustCall(s, s.direct, method, path, body) }
@@ -117,16 +119,21 @@ func cacheChanges() map[string]func(*cacheScene) {
 			s.changesWhenCached(func() { s.point(s.index, `{"term":{"colour":"blue"}}`) })
 		},
 		"the alias moves to an index with the same totals": func(s *cacheScene) {
-			twin := createIndex(s, s.direct, cacheIndex(cacheDoc(5, 4, "red"), cacheDoc(15, 3, "blue"), cacheDoc(25, 2, "blue"), cacheDoc(35, 1, "red")))
+			twin := createIndex(s, s.direct,
+				cacheIndex(cacheDoc(5, 4, "red"), cacheDoc(15, 3, "blue"), cacheDoc(25, 2, "blue"), cacheDoc(35, 1, "red")))
 			s.changesWhenCached(func() {
 				s.do(http.MethodDelete, "/"+s.index+"/_alias/"+s.alias, "")
 				s.point(twin, `{"match_all":{}}`)
 			})
 		},
-		"reloaded with values in other documents": reloaded(cacheDoc(5, 2, "red"), cacheDoc(15, 1, "blue"), cacheDoc(25, 3, "blue"), cacheDoc(35, 4, "red")),
-		"reloaded with two swaps that cancel":     reloaded(cacheDoc(5, 2, "red"), cacheDoc(15, 1, "blue"), cacheDoc(25, 4, "blue"), cacheDoc(35, 3, "red")),
-		"reloaded with the same weighted sums":    reloaded(cacheDoc(5, 2, "red"), cacheDoc(15, 1, "blue"), cacheDoc(25, 2, "blue"), cacheDoc(35, 5, "red")),
-		"reloaded with other filter matches":      reloaded(cacheDoc(5, 1, "blue"), cacheDoc(15, 2, "red"), cacheDoc(25, 3, "red"), cacheDoc(35, 4, "blue")),
+		"reloaded with values in other documents": reloaded(cacheDoc(5, 2, "red"), cacheDoc(15, 1, "blue"),
+			cacheDoc(25, 3, "blue"), cacheDoc(35, 4, "red")),
+		"reloaded with two swaps that cancel": reloaded(cacheDoc(5, 2, "red"), cacheDoc(15, 1, "blue"),
+			cacheDoc(25, 4, "blue"), cacheDoc(35, 3, "red")),
+		"reloaded with the same weighted sums": reloaded(cacheDoc(5, 2, "red"), cacheDoc(15, 1, "blue"),
+			cacheDoc(25, 2, "blue"), cacheDoc(35, 5, "red")),
+		"reloaded with other filter matches": reloaded(cacheDoc(5, 1, "blue"), cacheDoc(15, 2, "red"),
+			cacheDoc(25, 3, "red"), cacheDoc(35, 4, "blue")),
 		"reloaded with other keywords in the same documents": func(s *cacheScene) {
 			s.aggs = `{"h":{"histogram":{"field":"v","interval":10},"aggs":{"c":{"terms":{"field":"colour"}}}}}`
 			s.changes(func() {
@@ -144,7 +151,8 @@ func cacheChanges() map[string]func(*cacheScene) {
 		},
 		"a terms lookup in a filter": func(s *cacheScene) {
 			list := createIndex(s, s.direct, cacheIndex(`{"w":[1,4]}`))
-			s.aggs = `{"h":{"histogram":{"field":"v","interval":10},"aggs":{"f":{"filter":{"terms":{"w":{"index":"` + list + `","id":"0","path":"w"}}}}}}}`
+			s.aggs = `{"h":{"histogram":{"field":"v","interval":10},` +
+				`"aggs":{"f":{"filter":{"terms":{"w":{"index":"` + list + `","id":"0","path":"w"}}}}}}}`
 			s.changes(func() { s.do(http.MethodPut, "/"+list+"/_doc/0?refresh", `{"w":[2,3]}`) })
 		},
 		"now": cacheClockMoves,
@@ -190,8 +198,12 @@ func TestTheCacheIsNeverStale(t *testing.T) {
 // Such a user cannot see an index's UUID, so only the values tell it from its namesake.
 func TestTheCacheNoticesAReloadForAReadOnlyUser(t *testing.T) {
 	admin, name := server(t, testnode.ES8Secure), uniqueName()
-	half := withHeader(startProxy(t, proxy.Options{Backends: []string{admin.URL}, Source: "local"}), "Authorization", testnode.HalfAuthorization)
-	search := diffSearch{body: `{"size":0,"aggs":{"h":{"histogram":{"field":"v","interval":1},"aggs":{"w":{"sum":{"field":"w"}}}}}}`}
+	half := withHeader(startProxy(t, proxy.Options{
+		Backends: []string{admin.URL}, Source: "local",
+	}), "Authorization", testnode.HalfAuthorization)
+	search := diffSearch{
+		body: `{"size":0,"aggs":{"h":{"histogram":{"field":"v","interval":1},"aggs":{"w":{"sum":{"field":"w"}}}}}}`,
+	}
 	// The last two also have the same sum when weighted by position.
 	for _, ws := range []string{"[1,2,3,4]", "[2,1,3,4]", "[1,3,2,4]"} {
 		index := cacheIndex()

@@ -107,7 +107,9 @@ func TestSettingsNeverChangeAnAnswer(t *testing.T) {
 			engines[setting] = setting.engine(t, world.server)
 		}
 		// Few searches recur, so that the caches have them from before the writes.
-		requests := oracleRequests{diffRequests{dice: d, data: world.visible}, "exact exact auto log equal_width quantile descriptor"}
+		requests := oracleRequests{
+			diffRequests{dice: d, data: world.visible}, "exact exact auto log equal_width quantile descriptor",
+		}
 		var bodies []string
 		plans := map[search.Plan]bool{}
 		for round := range *diffRounds {
@@ -130,7 +132,8 @@ func TestSettingsNeverChangeAnAnswer(t *testing.T) {
 				require.NoError(t, err, "round %d, %+v: %s", round, setting, body)
 				got := gjson.GetBytes(response.Body, "aggregations").Raw
 				want = cmp.Or(want, got)
-				require.NoError(t, cases.CompareValues(want, got), "round %d, %+v, plan %s: %s", round, setting, response.Plans, body)
+				require.NoError(t, cases.CompareValues(want, got), "round %d, %+v, plan %s: %s", round, setting, response.Plans,
+					body)
 				plans[response.Plans[0]] = true
 			}
 		}
@@ -161,7 +164,10 @@ func TestAnAnswerIsOfOneMomentWhileDocumentsArrive(t *testing.T) {
 			}
 		})
 
-		histograms := []string{`"interval":7`, `"bins":{"auto":{"count":9}}`, `"bins":{"log":{"base":2}}`, `"bins":{"equal_width":{"count":3}}`, `"bins":{"quantile":{"count":3}}`}
+		histograms := []string{
+			`"interval":7`, `"bins":{"auto":{"count":9}}`, `"bins":{"log":{"base":2}}`,
+			`"bins":{"equal_width":{"count":3}}`, `"bins":{"quantile":{"count":3}}`,
+		}
 		for _, target := range diffTargets(t, agg.Exact, kind) {
 			for round := range *diffRounds / 2 {
 				body := `{"size":0,"aggs":{"h":{"histogram":{"field":"v",` + histograms[round%len(histograms)] + `}}}}`

@@ -25,7 +25,9 @@ import (
 )
 
 // dropinStandIn stands before a real server, and passes it every request that answer does not take.
-func dropinStandIn(t *testing.T, behind testnode.Endpoint, answer func(http.ResponseWriter, *http.Request) bool) []string {
+func dropinStandIn(
+	t *testing.T, behind testnode.Endpoint, answer func(http.ResponseWriter, *http.Request) bool,
+) []string {
 	t.Helper()
 	target, err := url.Parse(behind.URL)
 	require.NoError(t, err)
@@ -49,7 +51,8 @@ func TestDropInFilterPathAndPrettyMatchElasticsearch(t *testing.T) {
 			`{"v":7.5,"a":[{"b":[{"a":1}]},[{"a":{"b":9007199254740993}}]]}`,
 		},
 	})
-	const body = `{"sort":"v","aggs":{"a":{"histogram":{"field":"v","interval":2},"meta":{"a":{},"b":[]},"aggs":{"b":{"max":{"field":"v"}}}}}}`
+	const body = `{"sort":"v","aggs":{"a":{"histogram":{"field":"v","interval":2},` +
+		`"meta":{"a":{},"b":[]},"aggs":{"b":{"max":{"field":"v"}}}}}}`
 	starts := []string{"", "", "**.", "hits.hits._source.", "hits.hits._source.a.", "aggregations.a."}
 	names := []string{"a", "a", "b", "b", "*", "**", "a*", "*b", `a\.b`, "buckets", "key", "hits", "meta"}
 	took := regexp.MustCompile(`"took"( : |:)\d+`)
@@ -79,11 +82,13 @@ func TestDropInAnswersInTheBackendsMediaType(t *testing.T) {
 		target := "/" + createIndex(t, direct, clientsIndex()) + "/_search?filter_path=aggregations,hits.hits._type"
 		mediaTypes := []string{"application/json", "application/x-ndjson"}
 		if kind == testnode.ES8 {
-			mediaTypes = append(mediaTypes, "application/vnd.elasticsearch+json; compatible-with=8", "application/vnd.elasticsearch+json;compatible-with=7")
+			mediaTypes = append(mediaTypes, "application/vnd.elasticsearch+json; compatible-with=8",
+				"application/vnd.elasticsearch+json;compatible-with=7")
 		}
 		for _, mediaType := range mediaTypes {
 			ask := func(endpoint testnode.Endpoint) testnode.Reply {
-				return mustCall(t, withHeader(withHeader(endpoint, "Content-Type", mediaType), "Accept", mediaType), http.MethodPost, target, clientsAggs)
+				return mustCall(t, withHeader(withHeader(endpoint, "Content-Type", mediaType), "Accept", mediaType),
+					http.MethodPost, target, clientsAggs)
 			}
 			want, got := ask(direct), ask(front)
 			assert.Equal(t, want.Body, got.Body, mediaType)
@@ -107,27 +112,31 @@ func TestDropInADateMathNameSurvivesInterception(t *testing.T) {
 func TestDropInAHangUpLeavesNoScrollOpen(t *testing.T) {
 	direct := server(t, testnode.ES8)
 	index := createIndex(t, direct, testnode.Index{
-		Fields: map[string]string{"v": "double", "w": "double"}, Shards: 2, Docs: slices.Repeat([]string{`{"v":[1,5],"w":2}`}, 25_000),
+		Fields: map[string]string{"v": "double", "w": "double"}, Shards: 2,
+		Docs: slices.Repeat([]string{`{"v":[1,5],"w":2}`}, 25_000),
 	})
 	open := func() int64 {
-		return mustCall(t, direct, http.MethodGet, "/"+index+"/_stats/search", "").Get("_all.total.search.scroll_current").Int()
+		return mustCall(t, direct, http.MethodGet, "/"+index+"/_stats/search",
+			"").Get("_all.total.search.scroll_current").Int()
 	}
 	scrolling := make(chan struct{}, 100)
-	front := startProxy(t, proxy.Options{Source: "local", Backends: dropinStandIn(t, direct, func(_ http.ResponseWriter, r *http.Request) bool {
-		if !strings.HasPrefix(r.URL.Path, "/_search/scroll") || r.Method == http.MethodDelete {
-			return false
-		}
-		_, _ = io.Copy(io.Discard, r.Body)
-		scrolling <- struct{}{}
-		<-r.Context().Done()
-		return true
-	})})
+	front := startProxy(t, proxy.Options{Source: "local",
+		Backends: dropinStandIn(t, direct, func(_ http.ResponseWriter, r *http.Request) bool {
+			if !strings.HasPrefix(r.URL.Path, "/_search/scroll") || r.Method == http.MethodDelete {
+				return false
+			}
+			_, _ = io.Copy(io.Discard, r.Body)
+			scrolling <- struct{}{}
+			<-r.Context().Done()
+			return true
+		})})
 
 	ctx, hangUp := context.WithCancel(t.Context())
 	defer hangUp()
 	ended := make(chan error, 1)
 	go func() {
-		_, err := front.Call(ctx, http.MethodPost, "/"+index+"/_search", `{"aggs":{"h":{"histogram":{"field":"v","interval":2},"aggs":{"w":{"sum":{"field":"w"}}}}}}`)
+		_, err := front.Call(ctx, http.MethodPost, "/"+index+"/_search",
+			`{"aggs":{"h":{"histogram":{"field":"v","interval":2},"aggs":{"w":{"sum":{"field":"w"}}}}}}`)
 		ended <- err
 	}()
 	select {

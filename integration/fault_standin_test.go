@@ -92,7 +92,8 @@ func (s *faultStandIn) loseScrolls() {
 	clear(s.scrolls)
 	s.mu.Unlock()
 	for _, id := range ids {
-		_, err := s.backend.Call(context.WithoutCancel(s.t.Context()), http.MethodDelete, "/_search/scroll", `{"scroll_id":`+id+`}`)
+		_, err := s.backend.Call(context.WithoutCancel(s.t.Context()), http.MethodDelete, "/_search/scroll",
+			`{"scroll_id":`+id+`}`)
 		assert.NoError(s.t, err)
 	}
 }

@@ -46,7 +46,8 @@ func faultKinds() []faultKind {
 			c.pass()
 			panic(http.ErrAbortHandler)
 		}},
-		{name: "stall", timeout: 500 * time.Millisecond, strands: true, strike: func(c *faultCall) { <-c.r.Context().Done() }},
+		{name: "stall", timeout: 500 * time.Millisecond, strands: true,
+			strike: func(c *faultCall) { <-c.r.Context().Done() }},
 		{name: "body cut", strike: func(c *faultCall) {
 			reply := c.pass()
 			reply.Body = reply.Body[:len(reply.Body)*2/3]
@@ -55,12 +56,18 @@ func faultKinds() []faultKind {
 			panic(http.ErrAbortHandler)
 		}},
 		{name: "429", strike: func(c *faultCall) {
-			c.send(testnode.Reply{Status: http.StatusTooManyRequests, Body: `{"error":{"type":"circuit_breaking_exception","reason":"Data too large"},"status":429}`})
+			c.send(testnode.Reply{
+				Status: http.StatusTooManyRequests,
+				Body:   `{"error":{"type":"circuit_breaking_exception","reason":"Data too large"},"status":429}`,
+			})
 		}},
 		{name: "timed out", strike: func(c *faultCall) { faultPartial(c, "timed_out", "true") }},
 		{name: "failed shard", strike: func(c *faultCall) {
 			if strings.HasSuffix(c.r.URL.Path, "_field_caps") {
-				c.send(testnode.Reply{Status: http.StatusOK, Body: `{"indices":[],"fields":{},"failed_indices":1,"failures":[{"indices":["i"],"failure":` + failure + `}]}`})
+				c.send(testnode.Reply{
+					Status: http.StatusOK,
+					Body:   `{"indices":[],"fields":{},"failed_indices":1,"failures":[{"indices":["i"],"failure":` + failure + `}]}`,
+				})
 				return
 			}
 			faultPartial(c, "_shards", `{"total":2,"successful":1,"skipped":0,"failed":1,"failures":[`+failure+`]}`)
@@ -114,7 +121,8 @@ func faultWorkloads(t *testing.T, es testnode.Endpoint) []faultWorkload {
 	mustCall(t, es, http.MethodPut, small+"/_settings", `{"max_result_window":100}`)
 	const (
 		plain = `{"size":0,"track_total_hits":true,"aggs":{"h":{"histogram":{"field":"price","interval":10}}}}`
-		sums  = `{"size":1,"track_total_hits":true,"aggs":{"h":{"histogram":{"field":"price","interval":10},"aggs":{"s":{"sum":{"field":"stock"}}}}}}`
+		sums  = `{"size":1,"track_total_hits":true,` +
+			`"aggs":{"h":{"histogram":{"field":"price","interval":10},"aggs":{"s":{"sum":{"field":"stock"}}}}}}`
 	)
 	// Both give the buckets of an interval of 10, by way of several calls.
 	bins := strings.Replace(sums, `"interval":10`, `"bins":{"auto":{"count":10}}`, 1)
@@ -146,10 +154,14 @@ func (w faultWorkload) mustBeRight(t *testing.T, reply testnode.Reply) {
 }
 
 // start returns a new proxy in front of a new stand-in.
-func (w faultWorkload) start(t *testing.T, es testnode.Endpoint, timeout time.Duration) (*faultStandIn, testnode.Endpoint) {
+func (w faultWorkload) start(
+	t *testing.T, es testnode.Endpoint, timeout time.Duration,
+) (*faultStandIn, testnode.Endpoint) {
 	t.Helper()
 	standIn := faultStart(t, es)
-	front := startProxy(t, proxy.Options{Backends: []string{standIn.url()}, Source: w.source, Limits: proxy.Limits{BackendTimeout: timeout}})
+	front := startProxy(t, proxy.Options{
+		Backends: []string{standIn.url()}, Source: w.source, Limits: proxy.Limits{BackendTimeout: timeout},
+	})
 	if w.warm {
 		w.mustAnswer(t, front, timeout)
 	}
@@ -199,7 +211,9 @@ func faultWatchGoroutines(t *testing.T) {
 
 func faultMustBeClear(t *testing.T, reply testnode.Reply) {
 	t.Helper()
-	assert.Contains(t, []int{http.StatusTooManyRequests, http.StatusBadGateway, http.StatusGatewayTimeout}, reply.Status, reply.Body)
+	assert.Contains(t, []int{
+		http.StatusTooManyRequests, http.StatusBadGateway, http.StatusGatewayTimeout,
+	}, reply.Status, reply.Body)
 	assert.EqualValues(t, reply.Status, reply.Get("status").Int(), reply.Body)
 	assert.NotEmpty(t, reply.Get("error.type").Str, reply.Body)
 	assert.NotEmpty(t, reply.Get("error.reason").Str, reply.Body)

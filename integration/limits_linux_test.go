@@ -80,9 +80,12 @@ func TestLimitsRefuseInBoundedMemory(t *testing.T) {
 				{"/_msearch", "gzip", limitsBomb(t), http.StatusRequestEntityTooLarge, "max_body_bytes"},
 				{"/:search", "gzip", limitsBomb(t), http.StatusRequestEntityTooLarge, "max_body_bytes"},
 				{"/_search", "identity", strings.Repeat(`{"a":`, 1<<20), http.StatusBadRequest, "max_depth"},
-				{"/_search", "identity", `{"aggs":` + histogram(`"interval":1,"extended_bounds":{"min":-1e300,"max":1e300}`, "{}") + `}`, http.StatusBadRequest, "too_many_buckets_exception"},
-				{"/_search", "identity", `{"aggs":` + histogram(`"interval":1e-9`, "{}") + `}`, http.StatusBadRequest, "too_many_buckets_exception"},
-				{"/_search", "identity", `{"aggs":` + histogram(wide, histogram(wide, histogram(wide, "{}"))) + `}`, http.StatusBadRequest, "too_many_buckets_exception"},
+				{"/_search", "identity", `{"aggs":` + histogram(`"interval":1,"extended_bounds":{"min":-1e300,"max":1e300}`,
+					"{}") + `}`, http.StatusBadRequest, "too_many_buckets_exception"},
+				{"/_search", "identity", `{"aggs":` + histogram(`"interval":1e-9`, "{}") + `}`, http.StatusBadRequest,
+					"too_many_buckets_exception"},
+				{"/_search", "identity", `{"aggs":` + histogram(wide, histogram(wide, histogram(wide, "{}"))) + `}`,
+					http.StatusBadRequest, "too_many_buckets_exception"},
 			} {
 				got := call(t, withHeader(front, "Content-Encoding", c.encoding), http.MethodPost, target+c.path, c.body)
 				assert.Equal(t, c.status, got.Status, "%.100q", c.body)
@@ -102,7 +105,8 @@ func TestLimitsHoldForAllRequestsTogether(t *testing.T) {
 
 	var body bytes.Buffer
 	w := gzip.NewWriter(&body)
-	_, err := fmt.Fprintf(w, `{"size":0,%s"aggs":{"h":{"histogram":{"field":"v","interval":1}}}}`, strings.Repeat(" ", 12<<20))
+	_, err := fmt.Fprintf(w, `{"size":0,%s"aggs":{"h":{"histogram":{"field":"v","interval":1}}}}`,
+		strings.Repeat(" ", 12<<20))
 	require.NoError(t, errors.Join(err, w.Close()))
 
 	var clients sync.WaitGroup
@@ -138,7 +142,8 @@ func limitsBulk(t *testing.T, front testnode.Endpoint) (testnode.Reply, uint32) 
 	for i := range readers {
 		readers[i], sum = strings.NewReader(chunk), crc32.Update(sum, crc32.IEEETable, []byte(chunk))
 	}
-	req, err := http.NewRequestWithContext(t.Context(), http.MethodPost, front.URL+"/"+uniqueName()+"/_bulk", io.MultiReader(readers...))
+	req, err := http.NewRequestWithContext(t.Context(), http.MethodPost, front.URL+"/"+uniqueName()+"/_bulk",
+		io.MultiReader(readers...))
 	require.NoError(t, err)
 	req.ContentLength = int64(chunks * len(chunk))
 	req.Header.Set("Content-Type", "application/x-ndjson")

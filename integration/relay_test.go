@@ -48,7 +48,8 @@ func relayNginx(b *testing.B, backend testnode.Endpoint) testnode.Endpoint {
 	require.NoError(b, listener.Close())
 	dir := b.TempDir()
 	config := filepath.Join(dir, "nginx.conf")
-	require.NoError(b, os.WriteFile(config, fmt.Appendf(nil, relayNginxConfig, strings.TrimPrefix(backend.URL, "http://"), listener.Addr()), 0o600))
+	require.NoError(b, os.WriteFile(config,
+		fmt.Appendf(nil, relayNginxConfig, strings.TrimPrefix(backend.URL, "http://"), listener.Addr()), 0o600))
 
 	cmd := exec.CommandContext(b.Context(), "nginx", "-p", dir, "-c", config)
 	cmd.Stderr, cmd.Cancel = os.Stderr, func() error { return cmd.Process.Signal(syscall.SIGTERM) }
@@ -70,7 +71,8 @@ func relayRound(b *testing.B, front testnode.Endpoint, index string) time.Durati
 	b.Helper()
 	const body = `{"size":1,"query":{"range":{"v":{"gte":0}}}}`
 	address := strings.TrimPrefix(front.URL, "http://")
-	request := fmt.Appendf(nil, "POST /%s/_search HTTP/1.1\r\nHost: %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
+	request := fmt.Appendf(nil,
+		"POST /%s/_search HTTP/1.1\r\nHost: %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
 		index, address, len(body), body)
 	start := time.Now()
 	var clients errgroup.Group

@@ -32,7 +32,8 @@ const (
 	// The user half gets other counts than admin from securityCounts, since it sees fewer
 	// documents, and other sums from securityRatings, since it sees the same without their rating.
 	securityCounts  = `{"size":0,"aggs":{"h":{"histogram":{"field":"price","interval":10}}}}`
-	securityRatings = `{"size":0,"query":{"term":{"promoted":true}},"aggs":{"h":{"histogram":{"field":"price","interval":10},"aggs":{"r":{"sum":{"field":"rating"}}}}}}`
+	securityRatings = `{"size":0,"query":{"term":{"promoted":true}},` +
+		`"aggs":{"h":{"histogram":{"field":"price","interval":10},"aggs":{"r":{"sum":{"field":"rating"}}}}}}`
 	// securityLegacy is a search that the proxy cannot leave to the backend.
 	securityLegacy = `{"size":0,"aggs":{"h":{"histogram":{"field":"price","interval":10,"mode":"legacy"}}}}`
 )
@@ -83,7 +84,8 @@ func (s securitySetup) mustBeRefused(t *testing.T, user http.Header, status int,
 	direct := s.as(t, user, s.admin.URL, securityCounts)
 	require.Equal(t, status, direct.Status, direct.Body)
 	assert.Equal(t, status, proxied.Status)
-	assert.Equal(t, securityCallName.ReplaceAllString(direct.Body, "$1"), securityCallName.ReplaceAllString(proxied.Body, "$1"))
+	assert.Equal(t, securityCallName.ReplaceAllString(direct.Body, "$1"),
+		securityCallName.ReplaceAllString(proxied.Body, "$1"))
 	assert.Equal(t, direct.Header.Values("WWW-Authenticate"), proxied.Header.Values("WWW-Authenticate"))
 }
 
@@ -139,10 +141,11 @@ func TestSecurityChangedRightsTakeEffectAtOnce(t *testing.T) {
 	target, err := url.Parse(s.admin.URL)
 	require.NoError(t, err)
 	var user atomic.Value
-	gateway := httptest.NewServer(&httputil.ReverseProxy{ErrorLog: log.New(io.Discard, "", 0), Rewrite: func(r *httputil.ProxyRequest) {
-		r.SetURL(target)
-		maps.Copy(r.Out.Header, user.Load().(http.Header))
-	}})
+	gateway := httptest.NewServer(&httputil.ReverseProxy{ErrorLog: log.New(io.Discard, "", 0),
+		Rewrite: func(r *httputil.ProxyRequest) {
+			r.SetURL(target)
+			maps.Copy(r.Out.Header, user.Load().(http.Header))
+		}})
 	t.Cleanup(gateway.Close)
 	caller := securityBasic("someone", "unchanged")
 
@@ -195,7 +198,8 @@ func TestSecurityCredentialsStayOutOfLogsMetricsAndErrors(t *testing.T) {
 				{"/_async_search", securityLegacy},
 				{"/_doc", "{}"},
 			} {
-				reply := call(t, testnode.Endpoint{URL: front.URL, Header: caller}, http.MethodPost, "/"+s.index+request[0], request[1])
+				reply := call(t, testnode.Endpoint{URL: front.URL, Header: caller}, http.MethodPost, "/"+s.index+request[0],
+					request[1])
 				fmt.Fprintln(&shown, reply.Header, reply.Body)
 			}
 		}

@@ -27,7 +27,8 @@ import (
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
-var soakDuration = flag.Duration("soak", 3*time.Second, "how long TestSoak runs; from a minute on it also demands flat memory")
+var soakDuration = flag.Duration("soak", 3*time.Second,
+	"how long TestSoak runs; from a minute on it also demands flat memory")
 
 const (
 	// soakDocuments is enough for the source auto to push an unfiltered search down.
@@ -65,7 +66,8 @@ func (s soakSearch) String() string {
 	if s.sums {
 		children = `,"aggs":{"s":{"sum":{"field":"stock"}}}`
 	}
-	return fmt.Sprintf(`{"size":0,"query":{"range":{"stock":{"lte":%d}}},"aggs":{"h":{"histogram":{"field":"price","interval":%d,"mode":%q,"min_doc_count":1}%s}}}`,
+	return fmt.Sprintf(`{"size":0,"query":{"range":{"stock":{"lte":%d}}},`+
+		`"aggs":{"h":{"histogram":{"field":"price","interval":%d,"mode":%q,"min_doc_count":1}%s}}}`,
 		s.maxStock, s.interval, s.mode, children)
 }
 
@@ -151,7 +153,8 @@ func (s *soak) read(ctx context.Context, random *rand.Rand) error {
 	s.mu.Lock()
 	state := s.state
 	s.mu.Unlock()
-	reply, err := withHeader(s.front, "X-Source", source).Must(ctx, http.MethodPost, "/"+s.index+"/_search", search.String())
+	reply, err := withHeader(s.front, "X-Source", source).Must(ctx, http.MethodPost, "/"+s.index+"/_search",
+		search.String())
 	if err != nil {
 		return err
 	}
@@ -167,14 +170,19 @@ func (s *soak) read(ctx context.Context, random *rand.Rand) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("source %s, plan %s: %s\ngot  %v\nwant %v or that of a later write", source, plan, search, got, search.expect(s.state.documents))
+	return fmt.Errorf("source %s, plan %s: %s\ngot  %v\nwant %v or that of a later write", source, plan, search, got,
+		search.expect(s.state.documents))
 }
 
-var soakGauge = regexp.MustCompile(`(?m)^(go_memstats_heap_inuse_bytes|process_resident_memory_bytes|go_goroutines) (\S+)$`)
+var soakGauge = regexp.MustCompile(
+	`(?m)^(go_memstats_heap_inuse_bytes|process_resident_memory_bytes|go_goroutines) (\S+)$`)
 
 func (s *soak) sample(ctx context.Context, _ *rand.Rand) error {
 	reply, err := s.front.Must(ctx, http.MethodGet, "/_histoproxy/metrics", "")
-	series := map[string]*[]float64{"go_memstats_heap_inuse_bytes": &s.heap, "process_resident_memory_bytes": &s.resident, "go_goroutines": &s.goroutines}
+	series := map[string]*[]float64{
+		"go_memstats_heap_inuse_bytes": &s.heap, "process_resident_memory_bytes": &s.resident,
+		"go_goroutines": &s.goroutines,
+	}
 	for _, match := range soakGauge.FindAllStringSubmatch(reply.Body, -1) {
 		value, err := strconv.ParseFloat(match[2], 64)
 		if err != nil {
@@ -202,7 +210,8 @@ func soakRun(t *testing.T, args ...string) {
 	s := &soak{front: front, index: uniqueName(), state: &soakState{}, plans: map[string]int{}}
 	deleteAfter(t, front, s.index)
 	mustCall(t, front, http.MethodPut, "/"+s.index,
-		`{"settings":{"refresh_interval":"-1","number_of_replicas":0},"mappings":{"properties":{"price":{"type":"double"},"stock":{"type":"long"}}}}`)
+		`{"settings":{"refresh_interval":"-1","number_of_replicas":0},`+
+			`"mappings":{"properties":{"price":{"type":"double"},"stock":{"type":"long"}}}}`)
 	var lines strings.Builder
 	random := rand.New(rand.NewPCG(1, 1))
 	for id := range soakDocuments {

@@ -190,7 +190,8 @@ func (p *Proxy) authorise(ctx context.Context, job *async.Job, caller http.Heade
 		}
 	}
 	nothing := []byte(`{"size":0,"query":{"match_none":{}}}`)
-	_, err := p.backend.Search(ctx, search.Request{Index: job.Request.Index, Params: params, Header: caller, Body: nothing})
+	req := search.Request{Index: job.Request.Index, Params: params, Header: caller, Body: nothing}
+	_, err := p.backend.Search(ctx, req)
 	return err
 }
 

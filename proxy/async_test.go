@@ -55,7 +55,8 @@ func TestAnAsyncSearchIsPolledByItsOwnerAlone(t *testing.T) {
 	assert.True(t, p.send("GET /_async_search/status/"+id, "", alice).get("is_running").Bool())
 
 	close(backend.release)
-	got := p.send("GET /_async_search/"+id+"?wait_for_completion_timeout=1m&keep_alive=1h", "", alice, "X-Opaque-Id: another")
+	got := p.send("GET /_async_search/"+id+"?wait_for_completion_timeout=1m&keep_alive=1h", "", alice,
+		"X-Opaque-Id: another")
 	assert.Equal(t, "[false,false,"+noHits+"]", got.get("[is_running,is_partial,response]").Raw)
 	assert.Equal(t, "200", p.send("GET /_async_search/status/"+id, "", alice).get("completion_status").Raw)
 	assertRefused(t, p.send("GET /_async_search/"+id+"?typed_keys", "", alice), http.StatusBadRequest, "typed_keys")

@@ -38,7 +38,8 @@ func TestAHistogramIsFoundHoweverItIsSent(t *testing.T) {
 
 func TestASpliceKeepsEveryDigitAndTakesTheClientsShape(t *testing.T) {
 	p := startEmbedded(t, proxy.Options{})
-	got := p.send("POST /i/_search?typed_keys&rest_total_hits_as_int&filter_path=**.id,hits.total,aggregations.*.buckets.key",
+	got := p.send("POST /i/_search?typed_keys&rest_total_hits_as_int"+
+		"&filter_path=**.id,hits.total,aggregations.*.buckets.key",
 		strings.Replace(byTens, `"size":0`, `"size":9`, 1), asJSON)
 	assertVerbatim(t, `{"hits":{"total":3,"hits":[{"_source":{"id":9007199254740993}}]},`+
 		`"aggregations":{"histogram#h":{"buckets":[{"key":-10.0},{"key":0.0},{"key":10.0},{"key":20.0}]}}}`, got.body)
@@ -46,14 +47,16 @@ func TestASpliceKeepsEveryDigitAndTakesTheClientsShape(t *testing.T) {
 
 func TestEveryKindOfSearchReachesTheEngine(t *testing.T) {
 	p := startEmbedded(t, proxy.Options{})
-	got := p.send("POST /i/_msearch", lines("", byTens, "", `{"aggs":{"m":{"max":{"field":"v"}}}}`, "", "{}", `{"index":"none"}`, byTens, "", byTens), asJSON)
+	got := p.send("POST /i/_msearch", lines("", byTens, "", `{"aggs":{"m":{"max":{"field":"v"}}}}`, "", "{}",
+		`{"index":"none"}`, byTens, "", byTens), asJSON)
 	assert.Equal(t, "[200,200,200,404,200]", got.get("responses.#.status").Raw)
 	assert.Equal(t, "25.0", got.get("responses.1.aggregations.m.value").Raw)
 	assert.Equal(t, "scan,scan", got.header.Get("X-Histoproxy-Plan"))
 
 	got = p.send("POST /i/_async_search?wait_for_completion_timeout=1m", byTens, asJSON)
 	assert.Equal(t, "[1,1,0,1]", got.get("response.aggregations.h.buckets.#.doc_count").Raw)
-	assert.Equal(t, "3", p.send("POST /i/_async_search?wait_for_completion_timeout=1m", "").get("response.hits.total.value").Raw)
+	assert.Equal(t, "3",
+		p.send("POST /i/_async_search?wait_for_completion_timeout=1m", "").get("response.hits.total.value").Raw)
 }
 
 func TestRulesApplyToTheDialects(t *testing.T) {
@@ -62,7 +65,8 @@ func TestRulesApplyToTheDialects(t *testing.T) {
 	assert.Contains(t, got.body, `"0.0":{"_doc_count":2}`)
 	assert.Equal(t, "moved", got.header.Get("X-Histoproxy-Rules"))
 
-	got = p.send("POST /rest/v2/query", `{"sql":"select histogram(w, \"min\"=\"0\", \"max\"=\"30\", \"count\"=\"2\") from old"}`)
+	got = p.send("POST /rest/v2/query",
+		`{"sql":"select histogram(w, \"min\"=\"0\", \"max\"=\"30\", \"count\"=\"2\") from old"}`)
 	assert.Equal(t, "[[2,1]]", got.get("values").Raw, got.body)
 	assert.Equal(t, http.StatusMethodNotAllowed, p.send("PUT /old/:search", "").status)
 }
@@ -100,10 +104,12 @@ func FuzzServeHTTP(f *testing.F) {
 	f.Add("/_search/scroll/x?source={}", "id")
 	f.Fuzz(func(t *testing.T, target, body string) {
 		u, err := url.ParseRequestURI(target)
-		if err != nil || strings.Contains(target, "_doc") || strings.Contains(target, "_bulk") || strings.Contains(target, "_create") {
+		if err != nil || strings.Contains(target, "_doc") || strings.Contains(target, "_bulk") || strings.Contains(target,
+			"_create") {
 			return
 		}
-		w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(body))
+		w := httptest.NewRecorder()
+		r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(body))
 		r.URL = u
 		r.Header.Set("Content-Type", "application/json")
 		p.ServeHTTP(w, r)

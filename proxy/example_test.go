@@ -26,13 +26,15 @@ func Example() {
 	defer p.Close()
 
 	post := func(target, body string) *httptest.ResponseRecorder {
-		w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(context.Background(), http.MethodPost, target, strings.NewReader(body))
+		w := httptest.NewRecorder()
+		r := httptest.NewRequestWithContext(context.Background(), http.MethodPost, target, strings.NewReader(body))
 		r.Header.Set("Content-Type", "application/json")
 		p.ServeHTTP(w, r)
 		return w
 	}
 	post("/shop/_doc?refresh", `{"price": 0.3}`)
-	answer := post("/shop/_search?filter_path=aggregations", `{"aggs": {"prices": {"histogram": {"field": "price", "interval": 0.1}}}}`)
+	answer := post("/shop/_search?filter_path=aggregations",
+		`{"aggs": {"prices": {"histogram": {"field": "price", "interval": 0.1}}}}`)
 	fmt.Println(answer.Header().Get("X-Histoproxy-Plan"), answer.Body)
 	// Output: scan {"aggregations":{"prices":{"buckets":[{"key":0.3,"doc_count":1}]}}}
 }

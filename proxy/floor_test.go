@@ -75,7 +75,8 @@ func TestWhatTheBackendFailsAtIsComputed(t *testing.T) {
 }
 
 func TestAClientsMistakeIsA400WhateverTheBackendMakesOfIt(t *testing.T) {
-	p := lacking(t, http.StatusInternalServerError, `{"error":{"type":"null_pointer_exception"}}`).front(t, proxy.Options{})
+	p := lacking(t, http.StatusInternalServerError, `{"error":{"type":"null_pointer_exception"}}`).front(t,
+		proxy.Options{})
 	got := p.send("POST /i/_search", strings.Replace(byTens, "10", "-1", 1), asJSON)
 	assertRefused(t, got, http.StatusBadRequest, "interval")
 }
@@ -117,7 +118,9 @@ func TestAClientNewerThanItsServerIsAnsweredInPlainJSON(t *testing.T) {
 		fmt.Fprint(w, noHits)
 	})
 	p := backend.front(t, proxy.Options{})
-	for mediaType, want := range map[string]string{vendor8: vendor8, strings.Replace(vendor8, "8", "9", 1): "application/json"} {
+	for mediaType, want := range map[string]string{
+		vendor8: vendor8, strings.Replace(vendor8, "8", "9", 1): "application/json",
+	} {
 		got := p.send("POST /i/_search", "{}", "Content-Type: "+mediaType, "Accept: "+mediaType)
 		assertVerbatim(t, noHits, got.body)
 		assert.Equal(t, want, backend.last().header.Get("Content-Type"))

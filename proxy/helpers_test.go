@@ -32,7 +32,8 @@ const (
 	vendor8  = "application/vnd.elasticsearch+json; compatible-with=8"
 	byTens   = `{"size":0,"aggs":{"h":{"histogram":{"field":"v","interval":10}}}}`
 	noHits   = `{"took":1,"timed_out":false,"hits":{"hits":[]}}`
-	renaming = `[{name: moved, match: {index: old}, rename: {index: {old: new}}}, {name: closed, match: {index: secret}, reject: no entry}]`
+	renaming = `[{name: moved, match: {index: old}, rename: {index: {old: new}}}, ` +
+		`{name: closed, match: {index: secret}, reject: no entry}]`
 )
 
 // message is a request as a backend got it, or a response as a client got it.

@@ -37,7 +37,8 @@ func echoingItems(w http.ResponseWriter, r *http.Request, body string) {
 func TestTheBackendsItemsGoInOneBatchAndAnswersKeepTheirPlaces(t *testing.T) {
 	backend := newStandIn(t, echoingItems)
 	p := backend.front(t, proxy.Options{Rules: rules(t, renaming)})
-	got := p.send("POST /i/_msearch?typed_keys", lines("", `{"size":0}`, `{"index":["old"],"routing":"r"}`, `{"size":1}`, "{}", `{"size":2}`), asJSON)
+	got := p.send("POST /i/_msearch?typed_keys",
+		lines("", `{"size":0}`, `{"index":["old"],"routing":"r"}`, `{"size":1}`, "{}", `{"size":2}`), asJSON)
 	assert.Equal(t, `[{"size":0,"status":200},{"size":1,"status":200},{"size":2,"status":200}]`, got.get("responses").Raw)
 	assert.Equal(t, []string{"299 /i/_msearch", "299 /new/_search"}, got.header["Warning"])
 

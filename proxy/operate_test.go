@@ -31,14 +31,17 @@ func TestBadOptionsAreRefused(t *testing.T) {
 }
 
 func TestReadyFollowsTheBackendAndHealthDoesNot(t *testing.T) {
-	backend := newStandIn(t, func(w http.ResponseWriter, _ *http.Request, _ string) { w.WriteHeader(http.StatusUnauthorized) })
+	backend := newStandIn(t,
+		func(w http.ResponseWriter, _ *http.Request, _ string) { w.WriteHeader(http.StatusUnauthorized) })
 	p := backend.front(t, proxy.Options{})
 	assert.Equal(t, http.StatusOK, p.send("GET /_histoproxy/ready", "").status)
 
 	backend.Close()
 	assertRefused(t, p.send("GET /_histoproxy/ready", ""), http.StatusServiceUnavailable, "unreachable")
 	assert.Equal(t, http.StatusOK, p.send("GET /_histoproxy/health", "").status)
-	for line, body := range map[string]string{"PUT /i": "", "POST /_search": byTens, "POST /_msearch": lines("", byTens, "", "{}")} {
+	for line, body := range map[string]string{
+		"PUT /i": "", "POST /_search": byTens, "POST /_msearch": lines("", byTens, "", "{}"),
+	} {
 		assertRefused(t, p.send(line, body, asJSON), http.StatusBadGateway, "unreachable")
 	}
 }
@@ -55,7 +58,8 @@ func TestTheExplorerAndUnknownPages(t *testing.T) {
 func serve(ctx context.Context, p http.Handler, w http.ResponseWriter, target, body string) {
 	r := httptest.NewRequestWithContext(ctx, http.MethodPost, target, strings.NewReader(body))
 	r.Header = http.Header{
-		"Content-Type": {"application/json"}, "X-Opaque-Id": {"job-7"}, "Authorization": {"Basic hunter2"}, "Cookie": {"s=hunter2"},
+		"Content-Type": {"application/json"}, "X-Opaque-Id": {"job-7"}, "Authorization": {"Basic hunter2"},
+		"Cookie": {"s=hunter2"},
 	}
 	p.ServeHTTP(w, r)
 }
@@ -68,7 +72,9 @@ func TestMetricsAndLogsTellWhatHappenedAndNoSecret(t *testing.T) {
 		fmt.Fprint(w, noHits)
 	})
 	var log bytes.Buffer
-	p := backend.front(t, proxy.Options{Logger: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))})
+	p := backend.front(t, proxy.Options{
+		Logger: slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug})),
+	})
 	p.SetRules(rules(t, `[{name: hands-off, pass: true}]`))
 	p.ReloadFailed()
 	serve(t.Context(), p, httptest.NewRecorder(), "/private-index/_search?q=hunter2", byTens)
@@ -78,11 +84,13 @@ func TestMetricsAndLogsTellWhatHappenedAndNoSecret(t *testing.T) {
 	serve(t.Context(), p, failure, "/private-index/_doc?api_key=hunter2", "{}")
 
 	logged := log.String()
-	assert.Regexp(t, `level=INFO msg=request method=POST path=/private-index/_search status=200 took=\S+ plan=forward rules=hands-off opaque_id=job-7`, logged)
+	assert.Regexp(t, `level=INFO msg=request method=POST path=/private-index/_search status=200 `+
+		`took=\S+ plan=forward rules=hands-off opaque_id=job-7`, logged)
 	assert.Regexp(t, `level=WARN msg=request .* status=502 .*unreachable`, logged)
 	metrics := p.send("GET /_histoproxy/metrics", "").body
 	for _, want := range []string{
-		`requests_total{code="200",plan="forward",route="search"} 1`, `requests_total{code="502",plan="none",route="other"} 1`,
+		`requests_total{code="200",plan="forward",route="search"} 1`,
+		`requests_total{code="502",plan="none",route="other"} 1`,
 		`request_duration_seconds_count{plan="forward",route="search"} 1`,
 		`backend_errors_total{kind="overloaded"} 1`, `backend_errors_total{kind="unanswered"} 1`,
 		`reloads_total{result="success"} 1`, `reloads_total{result="failure"} 1`,

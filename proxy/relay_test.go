@@ -110,7 +110,9 @@ func TestAClientThatHangsUpCancelsItsWork(t *testing.T) {
 		<-r.Context().Done()
 		ended <- struct{}{}
 	}).front(t, proxy.Options{Rules: rules(t, renaming)})
-	for line, body := range map[string]string{"POST /i/_search": "{}", "POST /old/_search": "{}", "POST /old/_msearch": lines("", "{}")} {
+	for line, body := range map[string]string{
+		"POST /i/_search": "{}", "POST /old/_search": "{}", "POST /old/_msearch": lines("", "{}"),
+	} {
 		conn := p.open(line, asJSON, fmt.Sprint("Content-Length: ", len(body)))
 		fmt.Fprint(conn, body)
 		<-began
@@ -121,8 +123,9 @@ func TestAClientThatHangsUpCancelsItsWork(t *testing.T) {
 
 func TestVendorTypesAreTranslatedOnlyWhereTheBackendLacksThem(t *testing.T) {
 	for product, want := range map[string]struct{ sent, bulk, answered string }{
-		"Elasticsearch": {vendor8, "application/vnd.elasticsearch+x-ndjson; compatible-with=8", "application/vnd.elasticsearch+json;compatible-with=8"},
-		"":              {"application/json", "application/x-ndjson", "application/json; charset=UTF-8"},
+		"Elasticsearch": {vendor8, "application/vnd.elasticsearch+x-ndjson; compatible-with=8",
+			"application/vnd.elasticsearch+json;compatible-with=8"},
+		"": {"application/json", "application/x-ndjson", "application/json; charset=UTF-8"},
 	} {
 		backend := newStandIn(t, func(w http.ResponseWriter, _ *http.Request, _ string) {
 			if product != "" {
@@ -131,7 +134,8 @@ func TestVendorTypesAreTranslatedOnlyWhereTheBackendLacksThem(t *testing.T) {
 			fmt.Fprint(w, noHits)
 		})
 		p := backend.front(t, proxy.Options{Rules: rules(t, renaming)})
-		got := p.send("POST /_bulk", "{}\n", "Content-Type: application/vnd.elasticsearch+x-ndjson; compatible-with=8", "Accept: "+vendor8)
+		got := p.send("POST /_bulk", "{}\n", "Content-Type: application/vnd.elasticsearch+x-ndjson; compatible-with=8",
+			"Accept: "+vendor8)
 		assert.Equal(t, []string{"Elasticsearch"}, got.header.Values("X-Elastic-Product"))
 		assert.Equal(t, want.bulk, backend.last().header.Get("Content-Type"))
 		assert.Equal(t, want.sent, backend.last().header.Get("Accept"))
@@ -144,11 +148,13 @@ func TestVendorTypesAreTranslatedOnlyWhereTheBackendLacksThem(t *testing.T) {
 }
 
 func TestSniffingClientsAreGivenTheProxysAddress(t *testing.T) {
-	backend := answering(t, `{"nodes":{"a.b":{"n":9007199254740993,"http":{"publish_address":"es/10.0.0.1:9200"}},"c":{"name":"c"}}}`)
+	backend := answering(t,
+		`{"nodes":{"a.b":{"n":9007199254740993,"http":{"publish_address":"es/10.0.0.1:9200"}},"c":{"name":"c"}}}`)
 	p := backend.front(t, proxy.Options{})
 	assert.Equal(t, p.address, p.send("GET /_nodes/_all/http", "").get(`nodes.a\.b.http.publish_address`).Str)
 	assert.Contains(t, p.send("GET /_nodes/stats", "").body, "10.0.0.1")
 
 	got := backend.front(t, proxy.Options{Advertise: "lb:443"}).send("GET /_nodes/http?filter_path=-**.bound_address", "")
-	assertVerbatim(t, `{"nodes":{"a.b":{"n":9007199254740993,"http":{"publish_address":"lb:443"}},"c":{"name":"c"}}}`, got.body)
+	assertVerbatim(t, `{"nodes":{"a.b":{"n":9007199254740993,"http":{"publish_address":"lb:443"}},"c":{"name":"c"}}}`,
+		got.body)
 }

@@ -18,13 +18,15 @@ func TestNoSpellingOfASearchGetsPastTheRules(t *testing.T) {
 	p := backend.front(t, proxy.Options{Rules: rules(t, `[{name: closed, reject: no entry}]`)})
 	for _, line := range []string{
 		"GET /_search", "POST //_search", "GET /i/_search//", "POST /i/t/_search", "POST /i/_search/template",
-		"POST /_async_search", "POST /i/_rollup_search", "POST /i/_fleet/_fleet_search", "POST /_plugins/_asynchronous_search",
+		"POST /_async_search", "POST /i/_rollup_search", "POST /i/_fleet/_fleet_search",
+		"POST /_plugins/_asynchronous_search",
 	} {
 		got := p.send(line, "{}", asJSON)
 		assertRefused(t, got, http.StatusBadRequest, "no entry")
 		assert.Equal(t, "closed", got.header.Get("X-Histoproxy-Rules"), line)
 	}
-	assertRefused(t, p.send("GET /_search", "size: 0", "Content-Type: application/yaml"), http.StatusBadRequest, "no entry")
+	assertRefused(t, p.send("GET /_search", "size: 0", "Content-Type: application/yaml"), http.StatusBadRequest,
+		"no entry")
 	assertRefused(t, p.send("GET /_search", "{\x00}\x00", asJSON), http.StatusBadRequest, "unexpected character")
 	assert.Len(t, backend.requests(), 1, "only the template was rendered")
 }
@@ -49,14 +51,18 @@ func TestARewrittenSearchIsShapedByTheProxyAndKeepsTheBackendsHeaders(t *testing
 	got := p.send("GET /old/_search?pretty&filter_path=took&format=json&routing=r", gzipped(`{"size":1}`),
 		asJSON, "Content-Encoding: gzip", "Accept-Encoding: gzip", "Authorization: Basic dTpw", "X-Opaque-Id: job-7")
 	assert.Equal(t, "{\n  \"took\" : 1\n}\n", got.body)
-	for name, want := range map[string]string{"Content-Encoding": "gzip", "Warning": "299 old", "X-Opaque-Id": "job-7", "X-Histoproxy-Rules": "moved"} {
+	for name, want := range map[string]string{
+		"Content-Encoding": "gzip", "Warning": "299 old", "X-Opaque-Id": "job-7", "X-Histoproxy-Rules": "moved",
+	} {
 		assert.Equal(t, want, got.header.Get(name), name)
 	}
 
 	sent := backend.last()
 	assert.Equal(t, "/new/_search?routing=r", sent.target)
 	assert.Equal(t, `{"size":1}`, sent.body)
-	for name, want := range map[string]string{"Content-Encoding": "", "Accept-Encoding": "", "Authorization": "Basic dTpw", "X-Opaque-Id": "job-7"} {
+	for name, want := range map[string]string{
+		"Content-Encoding": "", "Accept-Encoding": "", "Authorization": "Basic dTpw", "X-Opaque-Id": "job-7",
+	} {
 		assert.Equal(t, want, sent.header.Get(name), name)
 	}
 }
@@ -69,7 +75,8 @@ func TestTheBackendsRefusalComesBackAsItWasSent(t *testing.T) {
 		fmt.Fprint(w, refusal)
 	}).front(t, proxy.Options{})
 	for line, body := range map[string]string{
-		"POST /i/_search?filter_path=took": byTens, "POST /_msearch": lines("", byTens, "", "{}"), "POST /_async_search": byTens, "GET /_nodes": "",
+		"POST /i/_search?filter_path=took": byTens, "POST /_msearch": lines("", byTens, "", "{}"),
+		"POST /_async_search": byTens, "GET /_nodes": "",
 	} {
 		got := p.send(line, body, asJSON)
 		assert.Equal(t, http.StatusUnauthorized, got.status, line)
@@ -104,7 +111,8 @@ func TestWhatOnlyTheBackendHandlesIsForwardedOrRefusedNamingBoth(t *testing.T) {
 		assertRefused(t, ruled.send(c.line, c.body, c.header), http.StatusBadRequest, "rule", c.obstacle)
 	}
 	bins := strings.Replace(yaml, "interval: 10", "bins: {log: {}}", 1)
-	assertRefused(t, modern.send("POST /_search", bins, "Content-Type: application/yaml"), http.StatusBadRequest, "bins", "YAML")
+	assertRefused(t, modern.send("POST /_search", bins, "Content-Type: application/yaml"), http.StatusBadRequest,
+		"bins", "YAML")
 }
 
 func TestAMalformedSearchGetsTheBackendsVerdictUnlessItIsTheProxys(t *testing.T) {
@@ -112,11 +120,14 @@ func TestAMalformedSearchGetsTheBackendsVerdictUnlessItIsTheProxys(t *testing.T)
 	assert.Equal(t, "verdict", p.send("POST /_search", `{"size":`, asJSON).body)
 	assert.Equal(t, "verdict", p.send("POST /_msearch", "{}\n{}", asJSON).body)
 	assert.Equal(t, "verdict", p.send("POST /_search", byTens, "Content-Type: text/plain").body)
-	assertRefused(t, p.send("POST /_search", `{"size":1,`+byTens[1:], asJSON), http.StatusBadRequest, "Duplicate field 'size'")
+	assertRefused(t, p.send("POST /_search", `{"size":1,`+byTens[1:], asJSON), http.StatusBadRequest,
+		"Duplicate field 'size'")
 }
 
 func TestAPassRuleRelaysAHistogram(t *testing.T) {
-	p := answering(t, "verbatim").front(t, proxy.Options{Mode: agg.Legacy, Rules: rules(t, `[{name: hands-off, pass: true}]`)})
+	p := answering(t, "verbatim").front(t, proxy.Options{
+		Mode: agg.Legacy, Rules: rules(t, `[{name: hands-off, pass: true}]`),
+	})
 	got := p.send("POST /i/_search", byTens, asJSON)
 	assert.Equal(t, "verbatim", got.body)
 	assert.Equal(t, "forward", got.header.Get("X-Histoproxy-Plan"))
@@ -147,7 +158,8 @@ func TestATemplateIsRenderedFirst(t *testing.T) {
 		assertVerbatim(t, noHits, p.send("POST /i/_search/template", body, asJSON).body)
 		assert.Equal(t, "/i/_search/template "+body, backend.last().target+" "+backend.last().body)
 	}
-	assert.Equal(t, http.StatusForbidden, p.send("POST /old/_search/template", forbidden, asJSON).status, "a rule would be skipped")
+	assert.Equal(t, http.StatusForbidden, p.send("POST /old/_search/template", forbidden, asJSON).status,
+		"a rule would be skipped")
 }
 
 func TestA2xClientIsTranslatedOnEveryRoute(t *testing.T) {

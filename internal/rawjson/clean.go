@@ -165,7 +165,8 @@ func (c *cleaner) object(depth int) error {
 			return err
 		}
 		switch {
-		case further[string(name)] || slices.ContainsFunc(c.names[base:], func(n []byte) bool { return bytes.Equal(n, name) }):
+		case further[string(name)],
+			slices.ContainsFunc(c.names[base:], func(n []byte) bool { return bytes.Equal(n, name) }):
 			return c.errorf("Duplicate field '%.200s'", name)
 		case len(c.names)-base < fewNames:
 			c.names = append(c.names, name)

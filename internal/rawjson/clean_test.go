@@ -80,7 +80,8 @@ func FuzzClean(f *testing.F) {
 }
 
 func BenchmarkClean(b *testing.B) {
-	body := []byte(`{"size":10,"query":{"bool":{"filter":[{"term":{"brand":"acme"}},{"range":{"price":{"gte":10,"lt":99.5}}}]}}}`)
+	body := []byte(`{"size":10,"query":{"bool":{"filter":[{"term":{"brand":"acme"}},` +
+		`{"range":{"price":{"gte":10,"lt":99.5}}}]}}}`)
 	b.SetBytes(int64(len(body)))
 	b.ReportAllocs()
 	for b.Loop() {

@@ -93,7 +93,10 @@ func TestAPathKeepsItsSpellingAfterThePrefix(t *testing.T) {
 }
 
 func TestABadURLIsRefusedWithoutQuotingItsPassword(t *testing.T) {
-	for _, address := range []string{"http://u:secret@h", "u:secret@h", "http://u:se/cret@h", "http://h?key=secret", "h:9200", "ftp://h", "http://"} {
+	for _, address := range []string{
+		"http://u:secret@h", "u:secret@h", "http://u:se/cret@h", "http://h?key=secret", "h:9200", "ftp://h",
+		"http://",
+	} {
 		_, err := pool.New(pool.Options{URLs: []string{address}})
 		require.Error(t, err, address)
 		assert.NotContains(t, err.Error(), "cret")
@@ -248,6 +251,8 @@ func TestACertificateIsVerified(t *testing.T) {
 
 	authorities := x509.NewCertPool()
 	authorities.AddCert(server.Certificate())
-	_, err = send(open(t, pool.Options{URLs: []string{server.URL}, TLS: &tls.Config{RootCAs: authorities}}), request(t, http.MethodGet, "/", ""))
+	_, err = send(open(t, pool.Options{
+		URLs: []string{server.URL}, TLS: &tls.Config{RootCAs: authorities},
+	}), request(t, http.MethodGet, "/", ""))
 	require.NoError(t, err)
 }

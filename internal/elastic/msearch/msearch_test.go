@@ -38,8 +38,11 @@ func TestSplitPairsTheLines(t *testing.T) {
 }
 
 func TestAHeaderOverridesTheURL(t *testing.T) {
-	base := msearch.Target{Index: "i", Params: url.Values{"routing": {"r"}, "typed_keys": {""}, "max_concurrent_searches": {"2"}}}
-	got, err := base.With([]byte(`{"indices":["a","b"],"type":"t","searchType":"count","ignore_unavailable":true,"routing":7,"preference":null}`))
+	base := msearch.Target{
+		Index: "i", Params: url.Values{"routing": {"r"}, "typed_keys": {""}, "max_concurrent_searches": {"2"}},
+	}
+	got, err := base.With([]byte(`{"indices":["a","b"],"type":"t","searchType":"count",` +
+		`"ignore_unavailable":true,"routing":7,"preference":null}`))
 	require.NoError(t, err)
 	assert.Equal(t, msearch.Target{Index: "a,b", Type: "t", Params: url.Values{
 		"routing": {"7"}, "typed_keys": {""}, "search_type": {"count"}, "ignore_unavailable": {"true"},
@@ -51,11 +54,16 @@ func TestAHeaderOverridesTheURL(t *testing.T) {
 }
 
 func TestEveryElementHasAStatus(t *testing.T) {
-	gateway := &apierr.Error{Status: http.StatusServiceUnavailable, Type: "exception", Reason: "down", Body: []byte("<html>")}
-	body := msearch.Response(3*time.Millisecond, []string{msearch.Success([]byte(`{"id":9007199254740993}`)), msearch.Failure(gateway)})
+	gateway := &apierr.Error{
+		Status: http.StatusServiceUnavailable, Type: "exception", Reason: "down", Body: []byte("<html>"),
+	}
+	body := msearch.Response(3*time.Millisecond, []string{
+		msearch.Success([]byte(`{"id":9007199254740993}`)), msearch.Failure(gateway),
+	})
 	//nolint:testifylint // JSONEq would round the id.
 	assert.Equal(t, `{"took":3,"responses":[{"id":9007199254740993,"status":200},`+
-		`{"error":{"root_cause":[{"type":"exception","reason":"down"}],"type":"exception","reason":"down"},"status":503}]}`, string(body))
+		`{"error":{"root_cause":[{"type":"exception","reason":"down"}],`+
+		`"type":"exception","reason":"down"},"status":503}]}`, string(body))
 
 	_, err := msearch.Elements(body, 2)
 	require.NoError(t, err)

@@ -109,7 +109,9 @@ func TestTheResponseFormatFollowsParameterThenAcceptThenBody(t *testing.T) {
 
 func TestSendCompressesOnlyIfAsked(t *testing.T) {
 	body := strings.Repeat("histogram ", 20_000)
-	for accept, want := range map[string]string{"": "", "br": "", "gzip;q=0": "", "deflate, GZIP": "gzip", "gzip; q=0.5": "gzip"} {
+	for accept, want := range map[string]string{
+		"": "", "br": "", "gzip;q=0": "", "deflate, GZIP": "gzip", "gzip; q=0.5": "gzip",
+	} {
 		w, r := httptest.NewRecorder(), &http.Request{Header: http.Header{"Accept-Encoding": {accept}}}
 		wire.Send(w, r, http.StatusOK, []byte(body))
 		require.Equal(t, want, w.Header().Get("Content-Encoding"), accept)

@@ -58,7 +58,8 @@ func ToJSON(format Format, body []byte) ([]byte, error) {
 		return body, nil
 	}
 	if len(body) > MaxBytes {
-		return nil, fmt.Errorf("a %s body of %d bytes is too large to inspect: the limit is %d; send JSON", format, len(body), MaxBytes)
+		return nil, fmt.Errorf("a %s body of %d bytes is too large to inspect: the limit is %d; send JSON", format,
+			len(body), MaxBytes)
 	}
 	var tree any
 	var err error

@@ -75,7 +75,9 @@ func TestExpiryCancelsASearchUnlessItIsExtended(t *testing.T) {
 }
 
 func TestTakeDuration(t *testing.T) {
-	for text, want := range map[string]time.Duration{"100ms": 100 * time.Millisecond, "5d": 120 * time.Hour, "0": 0, "2 M": 2 * time.Minute} {
+	for text, want := range map[string]time.Duration{
+		"100ms": 100 * time.Millisecond, "5d": 120 * time.Hour, "0": 0, "2 M": 2 * time.Minute,
+	} {
 		got, err := async.TakeDuration(url.Values{"t": {text}}, "t", 0)
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
