@@ -1,6 +1,7 @@
 package binning
 
 import (
+	"strings"
 	"fmt"
 	"math"
 	"math/big"
@@ -34,7 +35,8 @@ func drawCodes(t *rapid.T, d Domain) []int64 {
 	)
 	var codes []int64
 	for _, c := range rapid.SliceOfN(code, 1, 12).Draw(t, "codes") {
-		if codes = append(codes, c); c < all.Last {
+		codes = append(codes, c)
+		if c < all.Last {
 			codes = append(codes, c+1)
 		}
 	}
@@ -70,12 +72,16 @@ func drawSample(t *rapid.T, name string) sample {
 	}
 	interval := Literal(rapid.SampledFrom(intervals).Draw(t, "interval"))
 	offset := Literal(rapid.SampledFrom([]string{"0", "0.05", "-3", "27"}).Draw(t, "offset"))
-	spec, err := Interval(name, interval, offset), error(nil)
+
+	spec := Interval(name, interval, offset)
+	var err error
 	switch name {
 	case "coarsen":
 		spec = Coarsen("exact", interval, offset, int64(count))
 	case "auto", "equal_width", "quantile":
 		spec, err = bins(fmt.Sprintf(`{%q:{"count":%d}}`, name, count))
+	case "edges":
+		spec, err = bins(fmt.Sprintf(`{"edges":{"at":[-7.5,0,0.3,%d,1e16]}}`, count))
 	case "log":
 		spec, err = bins(fmt.Sprintf(`{"log":{"base":%d}}`, count))
 	case "LIN", "LOG":
@@ -83,14 +89,24 @@ func drawSample(t *rapid.T, name string) sample {
 	}
 	require.NoError(t, err)
 	b, err := spec.Build(dataOf(spec, d, codes))
-	if err != nil || b.All().Empty() {
+	s := sample{b, name, d, codes}
+	// A double cannot hold every width, and Anfisa needs two buckets.
+	tooWide := err != nil && (name == "equal_width" || s.isHuge())
+	if tooWide || (name == "LIN" || name == "LOG") && b.All().Empty() {
 		t.Skip("these values have no buckets")
 	}
-	return sample{b, name, d, codes}
+	require.NoError(t, err)
+	require.False(t, b.All().Empty())
+	return s
+}
+
+// isHuge reports whether a value is so near the end of the doubles that a key or a width may pass it.
+func (s sample) isHuge() bool {
+	return max(-s.domain.Float64(s.codes[0]), s.domain.Float64(s.codes[len(s.codes)-1])) > 1e290
 }
 
 func forEachBinning(t *testing.T, property func(*rapid.T, sample)) {
-	for _, name := range []string{"modern", "legacy", "exact", "coarsen", "auto", "log", "equal_width", "quantile", "LIN", "LOG"} {
+	for name := range strings.FieldsSeq("modern legacy exact coarsen auto log equal_width quantile edges LIN LOG") {
 		t.Run(name, func(t *testing.T) {
 			seeded.Check(t, func(t *rapid.T) { property(t, drawSample(t, name)) })
 		})
@@ -129,27 +145,80 @@ func TestNoValueIsLost(t *testing.T) {
 	})
 }
 
-func TestDecimalKeysBoundTheirValues(t *testing.T) {
+func TestKeysBoundTheirValues(t *testing.T) {
 	forEachBinning(t, func(t *rapid.T, s sample) {
-		if !slices.Contains([]string{"exact", "coarsen", "auto", "quantile"}, s.name) {
-			return
-		}
 		for _, code := range s.codes {
 			v, i := s.domain.Number(code), s.index(code)
-			if key := s.Key(i); key.Finite() {
-				require.LessOrEqual(t, key.Compare(v), 0)
-				upper, closed := s.Upper(i, i)
-				require.True(t, !closed || v.Compare(upper) < 0, "%s is not below %s", v, upper)
+			slack := s.slack(v, i)
+			if math.IsInf(slack, 0) {
+				continue
+			}
+			key := s.Key(i)
+			if s.name == "edges" && i < 0 {
+				require.Negative(t, v.Compare(s.Key(0)))
+				continue
+			}
+
+			require.True(t, key.Finite(), "%s has no key", v)
+			require.True(t, key.Compare(v) <= 0 || slack > 0 && key.float-v.float <= slack, "%s is below %s", v, key)
+			if upper, closed := s.Upper(i, i); closed {
+				require.True(t, v.Compare(upper) < 0 || slack > 0 && v.float-upper.float <= slack, "%s reaches %s", v, upper)
 			}
 		}
 	})
+}
+
+// slack returns how far a value may lie outside its bucket i, by the binning's own definition.
+func (s sample) slack(v Number, i int64) float64 {
+	const rounding = 1e-6 // of a float, read as a decimal by one side and as a double by the other
+	switch {
+	case s.name == "log" && v.float <= 0, s.name == "LOG" && i == 0:
+		return math.Inf(1) // The first bucket takes all below it.
+	case (s.isHuge() || i == math.MaxInt64 || i == math.MinInt64) && !s.Key(i).Finite():
+		return math.Inf(1) // Such a bucket cannot be named, and a request that lists it is refused.
+	case s.name == "legacy" && math.Abs(v.float) >= 1<<62:
+		return math.Inf(1) // The cast saturates.
+	case s.name == "legacy":
+		return 1 + rounding*math.Abs(v.float)
+	case s.name == "modern":
+		return 1e-3*math.Abs(v.float) + 1e-12
+	case s.name == "equal_width" || s.name == "LIN":
+		return 1e-3*math.Abs(v.float) + 1e-12*math.Abs(s.Key(0).float) + math.SmallestNonzeroFloat64
+	}
+	return 0
+}
+
+func TestBucketsOfKnownValues(t *testing.T) {
+	values := []int64{-5, 0, 3, 10, 10, 47, 99, 100}
+	for text, want := range map[string]string{
+		`{"auto":{"count":7}}`:           "-20 0 0 0 0 40 80 100",
+		`{"auto":{"count":6}}`:           "-50 0 0 0 0 0 50 100",
+		`{"log":{"base":10}}`:            "0 0 1 10 10 10 10 100",
+		`{"equal_width":{"count":3}}`:    "-5 -5 -5 -5 -5 30 65 65",
+		`{"quantile":{"count":4}}`:       "-5 -5 3 10 10 10 99 99",
+		`{"edges":{"at":[-5,10,99.5]}}`:  "-5 -5 -5 10 10 10 10 99.5",
+		`{"descriptor":{"scale":"LIN"}}`: "-5 -5 -5 6 6 37 90 90",
+		`{"descriptor":{"scale":"LOG"}}`: "0.1 0.1 1 10 10 10 10 100",
+	} {
+		spec, err := bins(text)
+		require.NoError(t, err)
+		b, err := spec.Build(dataOf(spec, Long, values))
+		require.NoError(t, err)
+
+		var keys []string
+		for _, v := range values {
+			keys = append(keys, b.Key(b.Index(FromInt(v))).String())
+		}
+		assert.Equal(t, want, strings.Join(keys, " "), text)
+	}
 }
 
 func TestLocatorAgreesWithIndex(t *testing.T) {
 	forEachBinning(t, func(t *rapid.T, s sample) {
 		locator := NewLocator(s.Binning, s.domain)
 		// One value at a time too, since one extreme value turns a whole block off the fast path.
-		for _, codes := range append(slices.Collect(slices.Chunk(s.codes, 1)), rapid.Permutation(s.codes).Draw(t, "order")) {
+		singly := slices.Collect(slices.Chunk(s.codes, 1))
+		for _, codes := range append(singly, rapid.Permutation(s.codes).Draw(t, "order")) {
 			got, want, floats := make([]int64, len(codes)), make([]int64, len(codes)), make([]float64, len(codes))
 			for i, code := range codes {
 				want[i], floats[i] = s.index(code), s.domain.Float64(code)
@@ -200,8 +269,10 @@ func TestStoredValuesReadAsTheirShortestDecimal(t *testing.T) {
 		value  float64
 		want   string
 	}{
-		{Double, 0.3, "0.3"}, {Float, 0.9, "0.9"}, {Half, 0.1, "0.1"}, {Half, 65504, "65500"}, {Half, -2.7, "-2.7"},
-		{Scaled, 0.7000000000000001, "0.7"}, {Long, -1 << 63, "-9223372036854775808"}, {Unsigned, 1 << 64, "18446744073709551615"},
+		{Double, 0.3, "0.3"}, {Float, 0.9, "0.9"},
+		{Half, 0.1, "0.1"}, {Half, 65504, "65500"}, {Half, -2.7, "-2.7"},
+		{Scaled, 0.7000000000000001, "0.7"},
+		{Long, -1 << 63, "-9223372036854775808"}, {Unsigned, 1 << 64, "18446744073709551615"},
 	} {
 		assert.Equal(t, c.want, c.domain.Number(c.domain.Code(c.value)).String())
 	}
@@ -215,7 +286,10 @@ func TestExactNamesBucketsFarFromZero(t *testing.T) {
 }
 
 func FuzzParseBins(f *testing.F) {
-	for _, text := range []string{`{"auto":{"count":9}}`, `{"log":{"base":3}}`, `{"equal_width":{"count":3,"min":-1e308}}`, `{"quantile":{"count":4}}`, `{"descriptor":{"scale":"LIN"}}`} {
+	for _, text := range []string{
+		`{"auto":{"count":9}}`, `{"log":{"base":3}}`, `{"equal_width":{"count":3,"min":-1e308}}`,
+		`{"quantile":{"count":4,"scope":"parent"}}`, `{"descriptor":{"scale":"LIN"}}`, `{"edges":{"at":[0,"1e3"]}}`,
+	} {
 		f.Add(text, 1e16, 1e16+2, uint8(0))
 	}
 	f.Fuzz(func(t *testing.T, text string, a, b float64, domain uint8) {

@@ -30,11 +30,13 @@ func Coarsen(mode string, interval, offset Number, count int64) Spec {
 			if wider.float <= 0 || !wider.Finite() {
 				continue
 			}
-			if b := build(wider, offset, d.Domain); (Span{b.Index(d.Min), b.Index(d.Max)}).Len() <= count {
+			b := build(wider, offset, d.Domain)
+			if used := (Span{b.Index(d.Min), b.Index(d.Max)}); used.Len() <= count {
 				return chosen{b, wider}, nil
 			}
 		}
-		return nil, fmt.Errorf("[coarsen] finds no multiple of the interval that puts the values from %s to %s in %d buckets", d.Min, d.Max, count)
+		return nil, fmt.Errorf("[coarsen] finds no multiple of the interval that puts the values from %s to %s in %d buckets",
+			JavaDouble(d.Min.float), JavaDouble(d.Max.float), count)
 	}}
 }
 

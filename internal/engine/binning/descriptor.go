@@ -43,7 +43,8 @@ func (d descriptor) Describe(count func(int64) int64) rawjson.Member {
 	for i := range counts {
 		counts[i] = strconv.FormatInt(count(int64(i)), 10)
 	}
-	return rawjson.Member{Name: "descriptor", Raw: rawjson.Array(rawjson.Quote(d.scale), d.low, d.high, rawjson.Array(counts...))}
+	description := rawjson.Array(rawjson.Quote(d.scale), d.low, d.high, rawjson.Array(counts...))
+	return rawjson.Member{Name: "descriptor", Raw: description}
 }
 
 // floatCuts compares values in float64 with cuts, which on an integer field lie below their keys.
@@ -76,7 +77,8 @@ func linearDescriptor(d Data) descriptor {
 		if d.Domain.Whole() {
 			key = math.Ceil(cut)
 		}
-		b.at, b.keys = append(b.at, cut), append(b.keys, FromFloat(key))
+		b.at = append(b.at, cut)
+		b.keys = append(b.keys, FromFloat(key))
 	}
 	b.fixed = fixed(len(b.keys))
 	return descriptor{b, "LIN", low.String(), high.String()}
@@ -95,7 +97,8 @@ func logDescriptor(d Data) descriptor {
 		tooLow = -1
 	}
 	low, high := max(log.Index(d.Min), tooLow), max(log.Index(d.Max), tooLow)
-	return descriptor{powers{fixed(high - low + 1), log, low}, "LOG", strconv.FormatInt(low, 10), strconv.FormatInt(high, 10)}
+	b := powers{fixed(high - low + 1), log, low}
+	return descriptor{b, "LOG", strconv.FormatInt(low, 10), strconv.FormatInt(high, 10)}
 }
 
 func (p powers) Index(v Number) int64 { return min(max(p.log.Index(v)-p.first, 0), p.All().Last) }

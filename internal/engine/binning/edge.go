@@ -17,7 +17,8 @@ func Edge(b Binning, d Domain, i int64) (int64, bool) {
 	high, step := low, uint64(1)
 	if reached(low) {
 		for ok := true; ok; ok, step = reached(low), step*2 {
-			if high = low; high == all.First {
+			high = low
+			if high == all.First {
 				return high, true
 			}
 			low -= int64(min(step, uint64(low-all.First)))
@@ -25,7 +26,8 @@ func Edge(b Binning, d Domain, i int64) (int64, bool) {
 		}
 	} else {
 		for ok := false; !ok; ok, step = reached(high), step*2 {
-			if low = high; low == all.Last {
+			low = high
+			if low == all.Last {
 				return 0, false
 			}
 			high += int64(min(step, uint64(all.Last-high)))

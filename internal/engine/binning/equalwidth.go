@@ -41,7 +41,8 @@ func newEqualWidth(low, high float64, count int64) (Binning, error) {
 	}
 	gap := (high - low) / float64(count)
 	if gap == 0 || math.IsInf(gap, 0) {
-		return nil, fmt.Errorf("[equal_width] cannot cut the range from %g to %g into %d: a double cannot hold the width", low, high, count)
+		return nil, fmt.Errorf("[equal_width] cannot cut the range from %g to %g into %d: a double cannot hold the width",
+			low, high, count)
 	}
 	return equalWidth{fixed(count), low, gap}, nil
 }

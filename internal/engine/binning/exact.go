@@ -76,7 +76,9 @@ func (e exact) Key(i int64) Number {
 	}
 	index, from := e.border(i > 0)
 	code := from + (i - index)
-	if !e.domain.Codes().Holds(code) || (code < from) != (i < 0) || i == math.MaxInt64 || i == math.MinInt64 {
+	overflowed := (code < from) != (i < 0)
+	saturated := i == math.MaxInt64 || i == math.MinInt64
+	if !e.domain.Codes().Holds(code) || overflowed || saturated {
 		return FromFloat(math.Inf(int(i >> 62)))
 	}
 	return fromDecimal(e.key(e.quotient(e.domain.Number(code))))

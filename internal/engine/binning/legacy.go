@@ -15,7 +15,8 @@ type legacy struct {
 
 func newLegacy(interval, offset Number, _ Domain) Binning {
 	l := legacy{interval: interval.Int64()}
-	if l.offset = offset.Int64() % l.interval; l.offset < 0 {
+	l.offset = offset.Int64() % l.interval
+	if l.offset < 0 {
 		l.offset += l.interval
 	}
 	return l

@@ -70,7 +70,8 @@ func (l *Locator) lookUp(indexes, codes []int64) {
 	// Past this many, forgetting the buckets is cheaper than keeping them in order.
 	const mostKnown = 1 << 17
 	if len(l.known) > mostKnown {
-		l.known, unknown = l.known[:0], slices.Clone(codes)
+		l.known = l.known[:0]
+		unknown = slices.Clone(codes)
 	}
 	l.learn(unknown)
 	for i, code := range codes {

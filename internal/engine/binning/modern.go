@@ -59,7 +59,8 @@ func (m Modern) assign(indexes []int64, values []float64) bool {
 	for i, v := range values {
 		// Out of range, the conversion gives one end of int64 or the other, which spread notices.
 		n := int64(math.Floor((v - m.Offset) / m.Interval))
-		indexes[i], spread = n, spread|uint64(n+smallQuotient/2)
+		indexes[i] = n
+		spread |= uint64(n + smallQuotient/2)
 	}
 	return spread < smallQuotient
 }

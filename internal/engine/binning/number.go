@@ -113,8 +113,9 @@ func (n Number) decimal() decimal.Decimal {
 		return decimal.RequireFromString(strconv.FormatFloat(n.float, 'e', 14, 64))
 	case n.domain == Half:
 		for digits := 0; ; digits++ {
-			if short := Literal(strconv.FormatFloat(n.float, 'e', digits, 64)); short.float == n.float ||
-				math.Abs(short.float) < halfOverflow && Half.Code(short.float) == n.code {
+			short := Literal(strconv.FormatFloat(n.float, 'e', digits, 64))
+			identifies := math.Abs(short.float) < halfOverflow && Half.Code(short.float) == n.code
+			if identifies || short.float == n.float {
 				return short.decimal()
 			}
 		}
