@@ -149,7 +149,7 @@ func TestExactAndBinsAgreeWithTheOracle(t *testing.T) {
 		t.Run(tt.name, func(t *testing.T) {
 			d, index := newDice(t), uniqueName()
 			data := newDiffData(d, tt.docs)
-			targets := diffTargets(t, agg.Exact, cases.Embedded, testnode.ES8, testnode.OS2)
+			targets := diffTargets(t, agg.Exact, append([]testnode.Kind{cases.Embedded}, modernKinds(t)...)...)
 			diffLoad(t, targets, index, data.index(3))
 			answers := map[string]diffAnswer{}
 			reference := func(search diffSearch, _ testnode.Kind) (diffAnswer, bool) {
