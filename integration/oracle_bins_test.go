@@ -83,6 +83,8 @@ type oracleBins struct {
 	fixed int64
 	// closed says that the last of those has an upper edge.
 	closed bool
+	// least, unless nil, is the value below which the kind leaves values out.
+	least *big.Rat
 	// meta is the member that the kind adds to meta, given the buckets' counts.
 	meta func(counts string) (name, raw string)
 }
@@ -183,6 +185,16 @@ func oracleEqualWidth(options gjson.Result, low, high float64) oracleBins {
 		key:   func(i int64) *big.Rat { return oracleShortest(low + float64(float64(i)*gap)) },
 		fixed: int64(count),
 	}
+}
+
+func oracleGivenEdges(at gjson.Result) oracleBins {
+	var edges []*big.Rat
+	for _, edge := range at.Array() {
+		edges = append(edges, oracleNumber(edge.Raw))
+	}
+	bins := oracleEdges(edges)
+	bins.least = edges[0]
+	return bins
 }
 
 // oracleEdges returns bins with these lower edges. The first also takes what lies below it.

@@ -21,6 +21,8 @@ type oracle struct {
 	data diffData
 	// matching holds the documents that match the query.
 	matching []diffDoc
+	// filtered holds those of them that pass the filters above the aggregation being answered.
+	filtered []diffDoc
 	// unsure is set by a request that the oracle has no answer to.
 	unsure bool
 }
@@ -34,6 +36,7 @@ func oracleAnswer(data diffData, body string) string {
 	if query := gjson.Get(body, "query"); query.Exists() {
 		o.matching = o.filter(query, data.docs)
 	}
+	o.filtered = o.matching
 	aggregations := o.aggregate(gjson.Get(body, "aggs"), o.matching)
 	if o.unsure || len(aggregations) == 0 {
 		return ""
@@ -73,13 +76,17 @@ func (o *oracle) aggregate(aggs gjson.Result, docs []diffDoc) (results rawjson.O
 		case node.Get("histogram").Exists():
 			result = o.histogram(node.Get("histogram"), children, docs)
 		case node.Get("filter").Exists():
+			outer := o.filtered
+			o.filtered = o.filter(node.Get("filter"), outer)
 			result = o.bucket(children, o.filter(node.Get("filter"), docs)).String()
+			o.filtered = outer
 		case node.Get("terms.order._key").Str == "asc":
 			result = o.tags(children, docs)
 		case node.Get("stats").Exists():
 			result = oracleStats(o.values(node.Get("stats"), docs...))
 		case node.Get("cardinality").Exists():
-			distinct := slices.CompactFunc(o.values(node.Get("cardinality"), docs...), func(a, b oracleValue) bool { return a.double == b.double })
+			same := func(a, b oracleValue) bool { return a.double == b.double }
+			distinct := slices.CompactFunc(o.values(node.Get("cardinality"), docs...), same)
 			result = rawjson.Wrap("value", strconv.Itoa(len(distinct)))
 		default:
 			o.unsure = true
@@ -116,15 +123,25 @@ func oracleStats(values []oracleValue) string {
 	for _, v := range values {
 		sum += v.double
 	}
-	return fmt.Sprintf(`{"count":%d,"min":%v,"max":%v,"avg":%v,"sum":%v}`, len(values), values[0].double, values[len(values)-1].double, sum/float64(len(values)), sum)
+	return fmt.Sprintf(`{"count":%d,"min":%v,"max":%v,"avg":%v,"sum":%v}`,
+		len(values), values[0].double, values[len(values)-1].double, sum/float64(len(values)), sum)
 }
 
 func (o *oracle) bins(options gjson.Result) oracleBins {
-	kinds, values := rawjson.Members(options.Get("bins").Raw), o.values(options, o.matching...)
-	switch interval := options.Get("interval"); {
+	scope := o.matching
+	if options.Get("bins.*.scope").Str == "parent" {
+		scope = o.filtered
+	}
+	kinds, values := rawjson.Members(options.Get("bins").Raw), o.values(options, scope...)
+	complete := options.Get("bins.log").Exists() || options.Get("bins.*.count").Exists() ||
+		options.Get("bins.*.scale").Exists()
+
+	switch interval, at := options.Get("interval"), options.Get("bins.edges.at"); {
 	case interval.Exists():
 		return oracleExact(oracleNumber(interval.Raw), oracleNumber(cmp.Or(options.Get("offset").Raw, "0")))
-	case len(kinds) == 0 || len(values) == 0 || kinds[0].Name != "log" && !kinds[0].Value().Get("count").Exists() && !kinds[0].Value().Get("scale").Exists():
+	case at.Exists():
+		return oracleGivenEdges(at)
+	case !complete || len(values) == 0:
 		o.unsure = true
 		return oracleBins{}
 	}
@@ -147,18 +164,22 @@ func (o *oracle) tally(options gjson.Result, bins oracleBins, docs []diffDoc) or
 		var below, above int
 		for _, v := range o.values(options, doc) {
 			switch n := bins.of(v); {
+			case bins.least != nil && v.decimal.Cmp(bins.least) < 0:
+				below = 1
 			case low.Exists() && bins.key(n).Cmp(oracleNumber(low.Raw)) < 0:
 				below = 1
 			case high.Exists() && bins.key(n).Cmp(oracleNumber(high.Raw)) > 0:
 				above = 1
 			case !seen[n]:
-				seen[n], tally.docs[n] = true, append(tally.docs[n], doc)
+				seen[n] = true
+				tally.docs[n] = append(tally.docs[n], doc)
 				tally.counts[n]++
 			case options.Get("count_values").Bool():
 				tally.counts[n]++
 			}
 		}
-		tally.below, tally.above = tally.below+below, tally.above+above
+		tally.below += below
+		tally.above += above
 	}
 	return tally
 }
@@ -205,10 +226,12 @@ func (o *oracle) histogram(options, children gjson.Result, docs []diffDoc) strin
 	var buckets []rawjson.Object
 	for _, n := range numbers {
 		count := tally.counts[n]
-		if running += count; count < least {
+		running += count
+		if count < least {
 			continue
 		}
-		bucket := o.aggregate(children, tally.docs[n]).With("key", oracleText(bins.key(n))).With("doc_count", strconv.Itoa(count))
+		bucket := o.aggregate(children, tally.docs[n]).
+			With("key", oracleText(bins.key(n))).With("doc_count", strconv.Itoa(count))
 		for _, show := range options.Get("show").Array() {
 			bucket = bucket.With(show.Str, rawjson.Wrap("value", o.show(show.Str, bins, n, count, running, total)))
 		}
@@ -218,7 +241,8 @@ func (o *oracle) histogram(options, children gjson.Result, docs []diffDoc) strin
 	if meta := oracleMeta(options, bins, tally); len(meta) > 0 {
 		result = result.With("meta", meta.String())
 	}
-	o.unsure = o.unsure || options.Get("tails").Bool() && !options.Get("hard_bounds.m*").Exists()
+	hasTails := options.Get("hard_bounds.m*").Exists() || bins.least != nil
+	o.unsure = o.unsure || options.Get("tails").Bool() && !hasTails
 	return result.String()
 }
 
@@ -255,7 +279,8 @@ func oracleMeta(options gjson.Result, bins oracleBins, tally oracleTally) (meta 
 func (o *oracle) arrange(options gjson.Result, buckets []rawjson.Object) string {
 	for _, order := range rawjson.Members(options.Get("order").Raw) {
 		path := strings.NewReplacer(">", ".", "_count", "doc_count", "_key", "key").Replace(order.Name)
-		o.unsure = o.unsure || order.Name[0] != '_' && (len(buckets) == 0 || !gjson.Get(buckets[0].String(), path).Exists())
+		found := len(buckets) > 0 && gjson.Get(buckets[0].String(), path).Exists()
+		o.unsure = o.unsure || order.Name[0] != '_' && !found
 		slices.SortStableFunc(buckets, func(a, b rawjson.Object) int {
 			x, y := gjson.Get(a.String(), path), gjson.Get(b.String(), path)
 			switch {
@@ -273,7 +298,8 @@ func (o *oracle) arrange(options gjson.Result, buckets []rawjson.Object) string 
 	var keyed rawjson.Object
 	var listed []string
 	for _, bucket := range buckets {
-		keyed, listed = append(keyed, rawjson.Member{Name: bucket.Get("key").Raw, Raw: bucket.String()}), append(listed, bucket.String())
+		keyed = append(keyed, rawjson.Member{Name: bucket.Get("key").Raw, Raw: bucket.String()})
+		listed = append(listed, bucket.String())
 	}
 	if options.Get("keyed").Bool() {
 		return keyed.String()

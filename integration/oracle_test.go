@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"slices"
 	"fmt"
 	"strings"
 	"testing"
@@ -23,7 +24,7 @@ type oracleRequests struct {
 func (g oracleRequests) search() diffSearch {
 	g.backendOnly = g.oneIn(4)
 	node := g.histogram(0)
-	if g.oneIn(4) {
+	if g.oneIn(3) {
 		parent := &diffNode{kind: "terms", options: rawjson.Members(`{"field":"tag","order":{"_key":"asc"}}`)}
 		if g.oneIn(2) {
 			parent = g.filter()
@@ -39,7 +40,8 @@ func (g oracleRequests) search() diffSearch {
 }
 
 func (g oracleRequests) filter() *diffNode {
-	query := g.pick(`{"term":{"flag":true}}`, `{"term":{"tag":"b"}}`, fmt.Sprintf(`{"range":{"n":{"lt":%d}}}`, g.between(1, 12)))
+	below := fmt.Sprintf(`{"range":{"n":{"lt":%d}}}`, g.between(1, 12))
+	query := g.pick(`{"term":{"flag":true}}`, `{"term":{"tag":"b"}}`, below)
 	return &diffNode{kind: "filter", options: rawjson.Members(query)}
 }
 
@@ -65,6 +67,9 @@ func (g oracleRequests) histogram(depth int) *diffNode {
 		g.interval(node, field, depth)
 	} else {
 		node.set("bins", rawjson.Wrap(kind, g.binsOptions(kind, field)))
+	}
+	if kind == "edges" && g.oneIn(2) {
+		node.set("tails", "true")
 	}
 	if g.oneIn(4) {
 		node.set("missing", field.draw(g.dice))
@@ -99,14 +104,24 @@ func (g oracleRequests) interval(node *diffNode, field diffField, depth int) {
 	if g.oneIn(3) {
 		node.set("offset", g.word("0.05 0.1 1 -0.3 17"))
 	}
-	if g.maybeBounds(node, field); node.options.Has("hard_bounds") && g.oneIn(2) {
+	g.maybeBounds(node, field)
+	if node.options.Has("hard_bounds") && g.oneIn(2) {
 		node.set("tails", "true")
 	}
 }
 
 func (g oracleRequests) binsOptions(kind string, field diffField) string {
 	count := rawjson.Object{}.With("count", g.word("2 3 4 7 10 25"))
+	if g.oneIn(2) {
+		count = count.With("scope", `"parent"`)
+	}
 	switch kind {
+	case "edges":
+		compare := func(a, b string) int { return oracleNumber(a).Cmp(oracleNumber(b)) }
+		at := []string{field.draw(g.dice), field.draw(g.dice), field.draw(g.dice), field.draw(g.dice)}
+		slices.SortFunc(at, compare)
+		at = slices.CompactFunc(at, func(a, b string) bool { return compare(a, b) == 0 })
+		return rawjson.Wrap("at", rawjson.Array(at...))
 	case "log":
 		// The edges in other bases have no finite decimal.
 		return g.word(`{} {"base":2} {"base":10} {"base":5} {"base":16}`)
@@ -137,7 +152,7 @@ func (g oracleRequests) child(depth int) *diffNode {
 }
 
 func TestExactAndBinsAgreeWithTheOracle(t *testing.T) {
-	const bins = "auto log equal_width quantile descriptor"
+	const bins = "auto log equal_width quantile descriptor edges"
 	for _, tt := range []struct {
 		name, kinds  string
 		docs, rounds int

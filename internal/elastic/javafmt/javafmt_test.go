@@ -104,10 +104,32 @@ func FuzzDateFormat(f *testing.F) {
 		if _, err := format.Parse(text); err != nil {
 			require.ErrorContains(t, err, text)
 		}
-		if year := time.UnixMilli(millis).UTC().Year(); pattern == "" && year >= -9999 && year <= 9999 || pattern == "epoch_second" {
+		year := time.UnixMilli(millis).UTC().Year()
+		fourDigits := year >= -9999 && year <= 9999
+		if pattern == "" && fourDigits || pattern == "epoch_second" {
 			got, err := format.Parse(printed)
 			require.NoError(t, err)
 			require.Equal(t, millis, got)
 		}
 	})
+}
+
+// The texts are those of Elasticsearch 8.19.
+func TestFormatInZones(t *testing.T) {
+	const offsets = "Z|ZZZZZ|X|XX|XXX|XXXX|XXXXX|x|xxx"
+	for _, c := range []struct {
+		pattern string
+		east    int
+		want    string
+	}{
+		{offsets, 5415, "+0130|+01:30:15|+0130|+0130|+01:30|+013015|+01:30:15|+0130|+01:30"},
+		{"basic_time_no_millis", 3600, "010000+01:00"},
+		{"", 19800, "2021-03-01T05:30:00.000+05:30"},
+		{"Q|QQ|QQQ", 0, "1|01|Q1"},
+	} {
+		format, err := javafmt.ParseDateFormat(c.pattern)
+		require.NoError(t, err)
+		march := time.Date(2021, time.March, 1, 0, 0, 0, 0, time.UTC)
+		assert.Equal(t, c.want, format.FormatIn(march.UnixMilli(), time.FixedZone("", c.east)))
+	}
 }

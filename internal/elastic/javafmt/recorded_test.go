@@ -98,7 +98,9 @@ func recordAll(t *testing.T, recordings []*recording) {
 	defer node.Close()
 	server := testnode.Endpoint{URL: node.URL}
 
-	index := testnode.Index{Fields: map[string]string{"double": "double", "long": "long", "date": `{"type":"date","format":"epoch_millis"}`}}
+	index := testnode.Index{Fields: map[string]string{
+		"double": "double", "long": "long", "date": `{"type":"date","format":"epoch_millis"}`,
+	}}
 	ids := map[string]int{}
 	for _, r := range recordings {
 		for value := range r.Print {
@@ -117,7 +119,8 @@ func recordAll(t *testing.T, recordings []*recording) {
 	lines := json.NewEncoder(&out)
 	for _, r := range recordings {
 		search := func(id int, rest string) testnode.Reply {
-			reply, err := server.Call(t.Context(), http.MethodPost, "/"+name+"/_search", `{"query":{"ids":{"values":["`+strconv.Itoa(id)+`"]}},`+rest+`}`)
+			body := `{"query":{"ids":{"values":["` + strconv.Itoa(id) + `"]}},` + rest + `}`
+			reply, err := server.Call(t.Context(), http.MethodPost, "/"+name+"/_search", body)
 			require.NoError(t, err)
 			return reply
 		}
@@ -130,7 +133,8 @@ func recordAll(t *testing.T, recordings []*recording) {
 		}
 		for text := range r.Parse {
 			r.Parse[text] = nil
-			if reply := search(empty, `"aggs":{"a":{"max":{`+field+`,"missing":`+rawjson.Quote(text)+`}}}`); reply.Status == http.StatusOK {
+			reply := search(empty, `"aggs":{"a":{"max":{`+field+`,"missing":`+rawjson.Quote(text)+`}}}`)
+			if reply.Status == http.StatusOK {
 				r.Parse[text] = new(reply.Get("aggregations.a.value").Float())
 			}
 		}
