@@ -1,6 +1,9 @@
 package agg
 
 import (
+	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -34,11 +37,28 @@ func (h *histogram) bindDates(n *node) error {
 	if !s.zone.Undisputed(binning.Span{First: now, Last: now}) && n.preferCluster("[time_zone]") {
 		return nil
 	}
+	if s.mapping.OpenSearch && givesEpochInZone(n) && n.preferCluster("a count from 1970 beside [time_zone]") {
+		return nil
+	}
 	// A cluster may read more dates than are read here. If not, its refusal says why.
 	if err := h.readDates(n); err != nil && !n.preferCluster("a bound") {
 		return illegal("%s: %v", n.describe(), err)
 	}
 	return nil
+}
+
+// givesEpochInZone reports whether a date_histogram has a zone, and a date that its format may read
+// as a count from 1970. OpenSearch takes that for a reading of the zone's clocks.
+func givesEpochInZone(n *node) bool {
+	texts := []string{n.source.written.Get("missing").String()}
+	for _, name := range []string{"extended_bounds", "hard_bounds"} {
+		texts = append(texts, n.body.Get(name).Get("min").Str, n.body.Get(name).Get("max").Str)
+	}
+	return n.source.zone.Location() != time.UTC && slices.ContainsFunc(texts, func(text string) bool {
+		date, _, _ := strings.Cut(text, "||")
+		_, err := strconv.ParseFloat(date, 64)
+		return err == nil
+	})
 }
 
 func (h *histogram) readDates(n *node) error {

@@ -222,8 +222,13 @@ func (p *pushdown) defineOwnNative(children rawjson.Object) string {
 	case p.parts == nil && !h.showsShares() && !p.isMerged(p.node):
 		least = max(least, h.minDocCount)
 	}
+
 	kind, options := p.native.Aggregation(window)
-	return define(kind, append(p.valuesWith(p.standIn), options.With("min_doc_count", integer(least))...), children)
+	values := p.valuesWith(p.standIn)
+	if p.standIn != nil && options.Has("time_zone") {
+		values = withMissingDate(values, *p.standIn)
+	}
+	return define(kind, append(values, options.With("min_doc_count", integer(least))...), children)
 }
 
 // read returns the histogram's unfinished result from the members of its parent's bucket.

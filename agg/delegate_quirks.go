@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
+	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -58,6 +59,15 @@ func (d *delegation) belowMatchAll(aggs rawjson.Object) rawjson.Object {
 		return aggs
 	}
 	return aggs.Without(names...).With(matchAllName, define("filter", matchAll(), moved))
+}
+
+// withMissingDate gives a date_histogram's missing value as a date in UTC. Beside a time_zone,
+// OpenSearch takes epoch milliseconds for a reading of that zone's clocks.
+func withMissingDate(values rawjson.Object, millis int64) rawjson.Object {
+	const pattern = "uuuu-MM-dd'T'HH:mm:ss.SSSXXX"
+	format, _ := javafmt.ParseDateFormat(pattern)
+	values = values.With("format", rawjson.Quote("epoch_millis||"+pattern))
+	return values.With("missing", rawjson.Quote(format.Format(millis)))
 }
 
 // withoutShortcut returns the children for a range aggregation. OpenSearch 2.19 counts one that

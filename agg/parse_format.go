@@ -65,6 +65,9 @@ func (n *node) bindDateFormat() error {
 	}
 
 	pattern := cmp.Or(written.Str, s.mapping.Format)
+	if pattern == "" && s.mapping.Type == "date_nanos" {
+		pattern = javafmt.DefaultNanosFormat
+	}
 	date, err := javafmt.ParseDateFormat(pattern)
 	if err != nil {
 		return err

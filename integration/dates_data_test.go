@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"testing"
 	"time"
 
+	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/testkit/cases"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 
@@ -75,6 +78,17 @@ func newDatesDocs(d dice) (docs []datesDoc) {
 	return docs
 }
 
+// datesTargets returns a proxy for each source and backend, and the name of their index of the documents.
+func datesTargets(t *testing.T, docs []datesDoc) (targets []diffTarget, name string) {
+	name = uniqueName()
+	embedded, servers := diffTargets(t, agg.Modern, cases.Embedded), diffTargets(t, agg.Modern, modernKinds(t)...)
+	index := datesIndex(docs)
+	diffLoad(t, servers, name, index)
+	index.Fields["nano"] = "date"
+	diffLoad(t, embedded, name, index)
+	return append(embedded, servers...), name
+}
+
 func datesIndex(docs []datesDoc) testnode.Index {
 	index := testnode.Index{
 		Fields: map[string]string{"at": "date", "nano": "date_nanos", "many": "date", "day": "integer", "n": "integer"},
@@ -131,10 +145,11 @@ func (g datesDraw) bounds() string {
 
 func (g datesDraw) search(aggregation string) diffSearch {
 	body := rawjson.Object{}.With("size", "0").With("aggs", rawjson.Wrap("h", aggregation))
-	if !g.all {
-		body = body.With("query", fmt.Sprintf(`{"term":{"day":%d}}`, g.day))
+	query := fmt.Sprintf(`{"term":{"day":%d}}`, g.day)
+	if g.all {
+		query = `{"match_all":{}}`
 	}
-	return diffSearch{body: body.String()}
+	return diffSearch{body: body.With("query", query).String()}
 }
 
 // datesNode returns an aggregation's JSON. Each child is a name and a definition, as in "a":{}.

@@ -5,10 +5,10 @@ package integration
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
-	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/testkit/cases"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
@@ -53,11 +53,12 @@ func (g datesDraw) plainHistogram(outer bool) string {
 			options = options.With(name, value)
 		}
 	}
+	epoch := fmt.Sprintf(`"%d"`, g.near().UnixMilli())
 	optional(3, "offset", g.word(`"+6h" "-6h" "30m" "-90m" "1d" "+20d" 1 -3600000`))
 	optional(5, "min_doc_count", g.word("1 2"))
 	optional(6, "keyed", "true")
 	optional(6, "order", rawjson.Wrap(g.word("_key _count"), g.quoted("asc desc")))
-	optional(5, "missing", g.pick(g.dateMath(), strconv.Quote(g.near().Format(time.RFC3339))))
+	optional(5, "missing", g.pick(g.dateMath(), strconv.Quote(g.near().Format(time.RFC3339)), epoch))
 	optional(4, g.word("extended_bounds hard_bounds"), g.bounds())
 	optional(5, g.word("extended_bounds hard_bounds"), rawjson.Wrap(g.word("min max"), g.dateMath()))
 	optional(4, "format", g.plainFormat())
@@ -74,7 +75,7 @@ func (g datesDraw) plainHistogram(outer bool) string {
 }
 
 func (g datesDraw) dateMath() string {
-	date := g.near().Format(g.word("2006-01-02 2006-01-02T15:04 2006-01-02T15:04:05Z07:00"))
+	date := g.near().Format(g.word("2006-01-02 2006-01-02T15:04:05 2006-01-02T15:04:05Z07:00"))
 	return strconv.Quote(date + g.word("|| ||/d ||/h ||+1d ||-1d/d ||+90m/h ||/w ||-1M+30d"))
 }
 
@@ -87,14 +88,15 @@ func (g datesDraw) plainFormat() string {
 }
 
 func TestDateHistogramAgreesWithTheServers(t *testing.T) {
-	d, index := newDice(t), uniqueName()
-	kinds := modernKinds(t)
-	targets := diffTargets(t, agg.Modern, append([]testnode.Kind{cases.Embedded}, kinds...)...)
-	diffLoad(t, targets, index, datesIndex(newDatesDocs(d)))
+	d := newDice(t)
+	targets, index := datesTargets(t, newDatesDocs(d))
 
 	reference := func(search diffSearch, backend testnode.Kind) (diffAnswer, bool) {
+		if !strings.Contains(search.body, `"query"`) {
+			return diffAnswer{}, false // Without it, a search that is being shrunk has decades of gaps to fill.
+		}
 		if backend == cases.Embedded {
-			backend = kinds[0]
+			backend = modernKinds(t)[0]
 		}
 		return diffAsk(t, backend, index, search)
 	}

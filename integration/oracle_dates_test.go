@@ -15,7 +15,6 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/testkit/cases"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
@@ -311,10 +310,9 @@ func (g datesDraw) beyondHistogram(outer bool) string {
 }
 
 func TestCalendarsAgreeWithTheOracle(t *testing.T) {
-	d, index := newDice(t), uniqueName()
+	d := newDice(t)
 	docs := newDatesDocs(d)
-	targets := diffTargets(t, agg.Modern, append([]testnode.Kind{cases.Embedded}, modernKinds(t)...)...)
-	diffLoad(t, targets, index, datesIndex(docs))
+	targets, index := datesTargets(t, docs)
 
 	// The oracle knows only the searches that are drawn, and not those that are shrunk from them.
 	var drawn diffSearch

@@ -9,8 +9,11 @@ import (
 	"time"
 )
 
-// DefaultDateFormat is the format of a date field whose mapping names none.
-const DefaultDateFormat = "strict_date_optional_time||epoch_millis"
+// The formats of a date and of a date_nanos field whose mapping names none.
+const (
+	DefaultDateFormat  = "strict_date_optional_time||epoch_millis"
+	DefaultNanosFormat = "strict_date_optional_time_nanos||epoch_millis"
+)
 
 // DateFormat is one of Elasticsearch's date formats, in English. It is safe for concurrent use.
 //
@@ -104,8 +107,10 @@ func compileDate(name string) (dateSyntax, error) {
 		return epoch{}, nil
 	case name == "epoch_second":
 		return epoch{decimals: 3}, nil
-	case name == "iso8601", name == "strict_date_optional_time_nanos":
+	case name == "iso8601":
 		return compileOptionalTime(true)
+	case name == "strict_date_optional_time_nanos":
+		return compileNamed(namedPattern("date_time"), "uuuu[-MM[-dd]]['T'HH:mm:ss[.SSS][','SSS][XXX]]", true)
 	case base == "date_optional_time":
 		return compileOptionalTime(strict)
 	case strings.HasPrefix(strings.TrimPrefix(base, "basic_"), "week"), strings.HasPrefix(name, "rfc3339"):

@@ -46,5 +46,19 @@ func (m midnights) next(t int64) int64 {
 func (m midnights) run(t int64) (int64, binning.Span) {
 	p := m.zone.periodAt(t)
 	walls := m.walls(t + p.offset)
-	return m.zone.firstReading(walls.First), p.timesOf(walls)
+	times := binning.Span{First: m.zone.firstReading(walls.First), Last: m.zone.firstReading(walls.Last+1) - 1}
+	if !times.Holds(t) || m.leftEarly(times.First, walls.First) {
+		return times.First, p.timesOf(walls)
+	}
+	return times.First, times
+}
+
+// leftEarly reports whether, after a bucket's start, the clocks were set back to before its first wall time.
+func (m midnights) leftEarly(start, wall int64) bool {
+	for p := range m.zone.periods(binning.Span{First: start, Last: start + day}) {
+		if max(p.First, start)+p.offset < wall {
+			return true
+		}
+	}
+	return false
 }

@@ -1,7 +1,6 @@
 package calendar
 
 import (
-	"math"
 	"strconv"
 
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
@@ -73,14 +72,10 @@ func (n native) Aggregation(window binning.Span) (string, rawjson.Object) {
 		options = options.With("offset", strconv.FormatInt(n.offset, 10))
 	}
 
-	var bounds rawjson.Object
-	if window.First > math.MinInt64 {
-		bounds = bounds.With("min", strconv.FormatInt(window.First, 10))
-	}
-	if window.Last < math.MaxInt64 {
-		bounds = bounds.With("max", strconv.FormatInt(n.starts.next(limited(window.Last)), 10))
-	}
-	if bounds != nil {
+	if window != binning.Everything() {
+		// OpenSearch fails on hard bounds that have one side only.
+		low, high := limited(window.First), n.starts.next(limited(window.Last))
+		bounds := rawjson.Object{}.With("min", strconv.FormatInt(low, 10)).With("max", strconv.FormatInt(high, 10))
 		options = options.With("hard_bounds", bounds.String())
 	}
 	return "date_histogram", options
