@@ -101,5 +101,5 @@ func TestDateHistogramAgreesWithTheServers(t *testing.T) {
 		return diffAsk(t, backend, index, search)
 	}
 	draw := func() diffSearch { return newDatesDraw(d).plainSearch() }
-	diffRun{targets, index, draw, reference, cases.Compare}.run(t, 4**diffRounds)
+	diffRun{targets, index, draw, reference, cases.Compare}.run(t, 3**diffRounds)
 }

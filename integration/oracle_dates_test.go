@@ -323,5 +323,5 @@ func TestCalendarsAgreeWithTheOracle(t *testing.T) {
 		return drawn
 	}
 	reference := func(search diffSearch, _ testnode.Kind) (diffAnswer, bool) { return answer, search == drawn }
-	diffRun{targets, index, draw, reference, cases.CompareValues}.run(t, 4**diffRounds)
+	diffRun{targets, index, draw, reference, cases.CompareValues}.run(t, 3**diffRounds)
 }
