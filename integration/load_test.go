@@ -27,7 +27,8 @@ func TestLoadAndPlotOnABareCluster(t *testing.T) {
 	onModernServers(t, func(t *testing.T, kind testnode.Kind) {
 		cluster, index := server(t, kind), uniqueName()
 		deleteAfter(t, cluster, index)
-		output, err := loadCommand(t, cluster, "Survey\n\nzip;size.m;day\n02134;0,3;31.01.2024\n90210;0,35;1.2.2024 9:30\n10001;0,25;\n", "load", index, "-")
+		const file = "Survey\n\nzip;size.m;day\n02134;0,3;31.01.2024\n90210;0,35;1.2.2024 9:30\n10001;0,25;\n"
+		output, err := loadCommand(t, cluster, file, "load", index, "-")
 		require.NoError(t, err, output)
 		assert.JSONEq(t, `{"zip":{"type":"keyword"},"size":{"properties":{"m":{"type":"double"}}},"day":{"type":"date"}}`,
 			mustCall(t, cluster, http.MethodGet, "/"+index+"/_mapping", "").Get("*.mappings.properties").Raw)
@@ -51,10 +52,32 @@ func TestLoadRespectsATemplateAndNamesTheServersRejects(t *testing.T) {
 			`{"index_patterns":["`+index+`"],"template":{"mappings":{"properties":{"n":{"type":"byte"}}}}}`)
 		output, err := loadCommand(t, cluster, "_id,n\na,1\nb,2.5\nc,300\na,4\nd,5.0\n", "load", index, "-")
 		require.Error(t, err)
-		for _, want := range []string{"line 3 rejected", "line 4 rejected", "line 5 rejected", "Loaded 2 rows", "3 of 5 rows rejected"} {
+		for _, want := range []string{
+			"line 3 rejected", "line 4 rejected", "line 5 rejected", "Loaded 2 rows", "3 of 5 rows rejected",
+		} {
 			assert.Contains(t, output, want)
 		}
-		assert.JSONEq(t, `[{"n":1},{"n":5}]`, mustCall(t, cluster, http.MethodGet, "/"+index+"/_search?sort=n", "").Get("hits.hits.#._source").Raw)
+		assert.JSONEq(t, `[{"n":1},{"n":5}]`,
+			mustCall(t, cluster, http.MethodGet, "/"+index+"/_search?sort=n", "").Get("hits.hits.#._source").Raw)
+	})
+}
+
+func TestLoadTakesExportsOfElasticsearchBackIn(t *testing.T) {
+	onModernServers(t, func(t *testing.T, kind testnode.Kind) {
+		cluster, first, second := server(t, kind), uniqueName(), uniqueName()
+		deleteAfter(t, cluster, first)
+		deleteAfter(t, cluster, second)
+
+		const export = "@timestamp,_id,_index,_score,bytes\n" +
+			"\"Jan 5, 2024 @ 10:00:00.000\",a,logs,-,\"1,234\"\n\"Jan 6, 2024 @ 10:00:00.000\",b,logs,-,-\n"
+		output, err := loadCommand(t, cluster, export, "load", first, "-")
+		require.NoError(t, err, output)
+
+		saved := mustCall(t, cluster, http.MethodGet, "/"+first+"/_search", "").Raw
+		output, err = loadCommand(t, cluster, saved, "load", second, "-")
+		require.NoError(t, err, output)
+		assert.JSONEq(t, `{"@timestamp":"2024-01-05T10:00:00.000Z","bytes":1234}`,
+			mustCall(t, cluster, http.MethodGet, "/"+second+"/_source/a", "").Raw)
 	})
 }
 

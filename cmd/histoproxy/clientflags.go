@@ -65,8 +65,6 @@ func (f *fileFlags) register(cmd *cobra.Command) {
 		"utf-8", "utf-16le", "windows-1250", "windows-1251", "windows-1252", "gbk", "shift_jis", "euc-kr")
 }
 
-func (f *fileFlags) options() (load.Options, error) { return f.flags.Options() }
-
 // load loads the named file, and shows how that goes on standard error.
 func (f *fileFlags) load(cmd *cobra.Command, server *client.Client, index, name string) (load.Result, error) {
 	var result load.Result
@@ -95,7 +93,7 @@ type fileWork func(*io.SectionReader, load.Options, load.Observer) error
 
 // use keeps the named file and a console open during the work, whose error it prefixes with the verb.
 func (f *fileFlags) use(cmd *cobra.Command, verb, name string, work fileWork) error {
-	opts, err := f.options()
+	opts, err := f.flags.Options()
 	if err != nil {
 		return err
 	}

@@ -58,7 +58,7 @@ func New(opts Options) (*Client, error) {
 		opts.URL = "http://" + opts.URL
 	}
 	base, err := url.Parse(opts.URL)
-	if err != nil || base.Host == "" || base.RawQuery != "" || base.Fragment != "" || (base.Scheme != "http" && base.Scheme != "https") {
+	if err != nil || !isEndpoint(base) {
 		// The URL is not repeated, as it may hold a password.
 		return nil, errors.New("--url must have the form http[s]://HOST[:PORT][/PREFIX]")
 	}
@@ -67,6 +67,7 @@ func New(opts Options) (*Client, error) {
 		return nil, err
 	}
 	base.User = nil
+
 	transport := &http.Transport{
 		Proxy:                 http.ProxyFromEnvironment,
 		DialContext:           (&net.Dialer{Timeout: 30 * time.Second}).DialContext,
@@ -88,6 +89,13 @@ func New(opts Options) (*Client, error) {
 		trusted:       transport.TLSClientConfig,
 		firstPause:    opts.FirstPause,
 	}, nil
+}
+
+// isEndpoint reports whether a URL has the form http[s]://HOST[:PORT][/PREFIX].
+func isEndpoint(u *url.URL) bool {
+	isHTTP := u.Scheme == "http" || u.Scheme == "https"
+	endsInPath := u.RawQuery == "" && u.Fragment == ""
+	return isHTTP && u.Host != "" && endsInPath
 }
 
 func (o Options) authorization(inURL *url.Userinfo) (string, error) {
@@ -197,11 +205,13 @@ func (c *Client) send(ctx context.Context, method, target string, body []byte) (
 	if c.authorization != "" {
 		req.Header.Set("Authorization", c.authorization)
 	}
+
 	resp, err := c.transport.RoundTrip(req)
 	if err != nil {
 		return gjson.Result{}, fmt.Errorf("call %s: %w%s", c.base, err, advice(err))
 	}
 	defer resp.Body.Close()
+
 	answer, err := io.ReadAll(resp.Body)
 	switch {
 	case err != nil:

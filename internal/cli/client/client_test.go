@@ -75,7 +75,8 @@ func TestCertificatesAreVerified(t *testing.T) {
 	require.ErrorContains(t, err, "--ca-file")
 
 	caFile := filepath.Join(t.TempDir(), "ca.pem")
-	require.NoError(t, os.WriteFile(caFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600))
+	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})
+	require.NoError(t, os.WriteFile(caFile, certificate, 0o600))
 	_, err = get(t, client.Options{URL: server.URL, CAFile: caFile})
 	require.NoError(t, err)
 }
@@ -85,7 +86,10 @@ func TestAnswersOtherThanSuccess(t *testing.T) {
 		status     int
 		body, want string
 	}{
-		{400, `{"error":{"reason":"all shards failed","root_cause":[{"reason":"bad \u001b[2J"}]}}`, `all shards failed: bad \x1b[2J (HTTP 400)`},
+		{
+			400, `{"error":{"reason":"all shards failed","root_cause":[{"reason":"bad \u001b[2J"}]}}`,
+			`all shards failed: bad \x1b[2J (HTTP 400)`,
+		},
 		{401, ``, "Unauthorized; give valid credentials with --user or --api-key (HTTP 401)"},
 		{406, `{"error":"not supported"}`, "not supported (HTTP 406)"},
 		{302, ``, "the server points to /elsewhere"},

@@ -47,7 +47,10 @@ func every(n, status int) func(string) int {
 func TestEachRowArrivesOnceThroughRefusals(t *testing.T) {
 	file, want := numbers(500)
 	for name, index := range map[string]*standIn{
-		"429 for requests and items": {refuseRequest: every(2, http.StatusTooManyRequests), refuseItem: every(3, http.StatusTooManyRequests)},
+		"429 for requests and items": {
+			refuseRequest: every(2, http.StatusTooManyRequests),
+			refuseItem:    every(3, http.StatusTooManyRequests),
+		},
 		"413": {refuseRequest: func(body string) int {
 			if len(body) > 1000 {
 				return http.StatusRequestEntityTooLarge
@@ -76,7 +79,8 @@ func TestAFailureSaysHowFarTheLoadCame(t *testing.T) {
 	file, _ := numbers(25_000)
 	index := &standIn{refuseRequest: every(2, http.StatusBadGateway)}
 	got := run(t, serve(t, index), file, load.Options{})
-	require.ErrorContains(t, got.err, "from line 10002 to line 20001 may be loaded in part, and later ones are not: Bad Gateway (HTTP 502)")
+	require.ErrorContains(t, got.err,
+		"from line 10002 to line 20001 may be loaded in part, and later ones are not: Bad Gateway (HTTP 502)")
 	assert.Equal(t, 10_000, got.Loaded)
 	assert.Len(t, index.documents, 10_000, "a request that may have been carried out is not repeated")
 }
@@ -93,7 +97,8 @@ func TestStandardInputLeavesNoCopyBehind(t *testing.T) {
 	t.Setenv("TMPDIR", dir)
 	source, err := load.OpenSource(t.Context(), "-", strings.NewReader(cleanCSV))
 	require.NoError(t, err)
-	result, err := load.Run(t.Context(), client.InProcess(&standIn{}), "i", source.SectionReader, load.Options{}, &outcome{})
+	server := client.InProcess(&standIn{})
+	result, err := load.Run(t.Context(), server, "i", source.SectionReader, load.Options{}, &outcome{})
 	require.NoError(t, err)
 	assert.Equal(t, 3, result.Loaded)
 	require.NoError(t, source.Close())

@@ -48,6 +48,7 @@ func gzipped(t *testing.T, text string) string {
 func edit(text string, pairs ...string) string { return strings.NewReplacer(pairs...).Replace(text) }
 
 func TestEveryFormGivesTheCleanDocuments(t *testing.T) {
+	utf16 := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
 	semicolons := edit(cleanCSV, ",", ";")
 	array := "[" + strings.ReplaceAll(strings.TrimSpace(cleanLines), "\n", ",") + "]"
 	dates := func(a, b, c string) string { return edit(cleanCSV, "2024-01-31", a, "2024-02-01", b, "2024-02-02", c) }
@@ -60,7 +61,7 @@ func TestEveryFormGivesTheCleanDocuments(t *testing.T) {
 		"sep line":             {file: "sep=:\n" + edit(cleanCSV, ",", ":")},
 		"gzip":                 {file: gzipped(t, cleanCSV)},
 		"byte-order mark":      {file: "\uFEFF" + edit(cleanCSV, "town", `"town"`)},
-		"UTF-16":               {file: encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), edit(cleanCSV, ",", "\t", "\n", "\r\n"))},
+		"UTF-16":               {file: encode(t, utf16, edit(cleanCSV, ",", "\t", "\n", "\r\n"))},
 		"UTF-16 without mark":  {file: encode(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), cleanCSV)},
 		"UTF-32":               {file: encode(t, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), cleanCSV)},
 		"Windows-1252":         {encode(t, charmap.Windows1252, cleanCSV), "line 2: byte 0xE1 is not UTF-8"},
@@ -89,7 +90,7 @@ func TestEveryFormGivesTheCleanDocuments(t *testing.T) {
 		"month names":          {file: dates("31 Jan 2024", "1 Feb 2024", `"February 2, 2024"`)},
 		"short years":          {dates("1/31/24", "2/1/24", "2/2/24"), "without a century"},
 		"JSON Lines":           {file: cleanLines},
-		"JSON Lines in UTF-16": {file: gzipped(t, encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), cleanLines))},
+		"JSON Lines in UTF-16": {file: gzipped(t, encode(t, utf16, cleanLines))},
 		"JSON array":           {file: array},
 		"indented array":       {file: "// towns\n" + edit(array, "{", "\n{\n  ", `,"`, ",\n  \"", "}", "\n}", "]", ",\n]")},
 		"indented objects":     {file: edit(cleanLines, "{", "{\n  ", ",", ",\n  ", "}", "\n}")},
@@ -137,6 +138,7 @@ func TestAnOddValueCountsHoweverLateItComes(t *testing.T) {
 func TestACutGzipLoadsNothing(t *testing.T) {
 	whole := gzipped(t, cleanCSV+strings.Repeat("Oslo,1,2,2024-01-01,true\n", 10_000))
 	index := &standIn{}
-	require.ErrorContains(t, run(t, client.InProcess(index), whole[:len(whole)-20], load.Options{}).err, "inflate gzip: unexpected EOF")
+	got := run(t, client.InProcess(index), whole[:len(whole)-20], load.Options{})
+	require.ErrorContains(t, got.err, "inflate gzip: unexpected EOF")
 	assert.Empty(t, index.mappings)
 }

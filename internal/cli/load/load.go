@@ -1,7 +1,8 @@
 // Package load puts the rows of a file into an index, through _bulk.
 //
 // It reads the rows twice: once to find each column's type from all of its values, so that a doubt
-// stops the load before anything is written, and once to send.
+// stops the load before anything is written, and once to send. Package records finds the rows,
+// schema their types and literal what one cell says; this package alone knows the server.
 package load
 
 import (
@@ -90,7 +91,8 @@ func Run(
 		return result, err
 	}
 
-	done, share = surveyShare, 1-surveyShare
+	done = surveyShare
+	share = 1 - surveyShare
 	result.Loaded, result.Rejected, err = target.send(ctx, file, decided, observer)
 	if err != nil {
 		return result, err

@@ -15,12 +15,14 @@ import (
 
 // parquetOf writes the rows in groups of two.
 func parquetOf[T any](tb testing.TB, rows ...T) string {
+	tb.Helper()
 	var out bytes.Buffer
 	require.NoError(tb, parquet.Write(&out, rows, parquet.MaxRowsPerRowGroup(2)))
 	return out.String()
 }
 
 func parquetCases(tb testing.TB) []loadCase {
+	tb.Helper()
 	type numbers struct {
 		Small    int32   `parquet:"s,decimal(2:9)"`
 		Wide     [9]byte `parquet:"w,decimal(1:20)"`

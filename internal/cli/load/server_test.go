@@ -104,6 +104,7 @@ func (o *outcome) types() string {
 func run(tb testing.TB, server *client.Client, file string, opts load.Options) *outcome {
 	tb.Helper()
 	o := &outcome{}
-	o.Result, o.err = load.Run(tb.Context(), server, "i", io.NewSectionReader(strings.NewReader(file), 0, int64(len(file))), opts, o)
+	source := io.NewSectionReader(strings.NewReader(file), 0, int64(len(file)))
+	o.Result, o.err = load.Run(tb.Context(), server, "i", source, opts, o)
 	return o
 }

@@ -41,6 +41,7 @@ func (d draft) format(cell string, style excelize.Style) {
 }
 
 func workbook(tb testing.TB, fill func(draft)) string {
+	tb.Helper()
 	d := draft{excelize.NewFile(), tb}
 	fill(d)
 	content, err := d.WriteToBuffer()
@@ -56,6 +57,7 @@ func putPrices(d draft, sheet string) {
 const priceDocuments = `{"a":"x","b":1.234} {"a":"y\nz"} {"a":"w","b":2}`
 
 func formatCases(tb testing.TB) []loadCase {
+	tb.Helper()
 	formatted := func(d draft) {
 		d.put("Sheet1", 1, 1, []any{"day", "at", "time", "share", "n", "ok"},
 			[]any{45322, 45322.4375, 0.5, 0.256, 1234.567, true})
@@ -85,6 +87,7 @@ func formatCases(tb testing.TB) []loadCase {
 }
 
 func sheetCases(tb testing.TB) []loadCase {
+	tb.Helper()
 	titled := workbook(tb, func(d draft) {
 		d.put("Sheet1", 3, 2, []any{"Prices 2024"}, nil, []any{"a", "b"}, []any{"x", 1}, []any{"y", 2}, []any{"Total", 3})
 		require.NoError(tb, d.MergeCell("Sheet1", "C2", "D2"))
@@ -136,6 +139,7 @@ func sheetCases(tb testing.TB) []loadCase {
 
 // rezip returns the archive with its parts edited, and stored without compression.
 func rezip(tb testing.TB, archive string, edit func(name, content string) string) string {
+	tb.Helper()
 	reader, err := zip.NewReader(strings.NewReader(archive), int64(len(archive)))
 	require.NoError(tb, err)
 	var out bytes.Buffer
@@ -156,6 +160,7 @@ func rezip(tb testing.TB, archive string, edit func(name, content string) string
 
 // declaring returns an archive of one empty part that claims to inflate to that size.
 func declaring(tb testing.TB, name string, size uint64) string {
+	tb.Helper()
 	var out bytes.Buffer
 	writer := zip.NewWriter(&out)
 	_, err := writer.CreateRaw(&zip.FileHeader{Name: name, Method: zip.Deflate, UncompressedSize64: size})
@@ -165,6 +170,7 @@ func declaring(tb testing.TB, name string, size uint64) string {
 }
 
 func archiveCases(tb testing.TB) []loadCase {
+	tb.Helper()
 	prices := workbook(tb, func(d draft) { putPrices(d, "Sheet1") })
 	stored := rezip(tb, prices, func(_, content string) string { return content })
 	cut := rezip(tb, prices, func(_, content string) string {
@@ -204,7 +210,7 @@ func TestAWorkbookIsReadFromAPipe(t *testing.T) {
 	index := &standIn{}
 	_, err = load.Run(t.Context(), client.InProcess(index), "i", source.SectionReader, load.Options{}, &outcome{})
 	require.NoError(t, err)
-	assert.Equal(t, priceDocuments, strings.Join(index.documents, " "))
+	assert.Equal(t, strings.Fields(priceDocuments), index.documents)
 }
 
 // FuzzWorkbook changes a sheet and its number formats, since random bytes seldom pass an archive's checksums.

@@ -14,6 +14,7 @@ func TestTextStaysText(t *testing.T) {
 }
 
 func TestNumbers(t *testing.T) {
-	assert.Equal(t, []string{"999", "-100", "-1,000", "1,234,567"}, []string{Number(999), Number(-100), Number(-1000), Number(1234567)})
+	assert.Equal(t, []string{"999", "-100", "-1,000", "1,234,567"},
+		[]string{Number(999), Number(-100), Number(-1000), Number(1234567)})
 	assert.Equal(t, []string{"0 rows", "1 row"}, []string{Count(0, "row"), Count(1, "row")})
 }

@@ -41,9 +41,9 @@ type File struct {
 	observer load.Observer
 	// whole is the survey of all columns, if one has been needed.
 	whole *schema.Survey
-	// noted holds what the observer has been told, and rejected the lines of rows.
+	// noted and rejected hold what the observer has been told.
 	noted    map[string]bool
-	rejected map[int]bool
+	rejected map[rejection]bool
 }
 
 // Open finds out how to read source. The observer hears each note and each rejected row once,
@@ -61,7 +61,7 @@ func Open(ctx context.Context, source *io.SectionReader, opts load.Options, obse
 		opts:     opts.Values,
 		observer: observer,
 		noted:    map[string]bool{},
-		rejected: map[int]bool{},
+		rejected: map[rejection]bool{},
 	}, nil
 }
 
@@ -96,6 +96,9 @@ func (f *File) ReadAll(ctx context.Context, needed ...string) (*Table, error) {
 	}
 	return f.read(ctx, request{names: names, needed: needed})
 }
+
+// guessRows is how many rows a guess goes by.
+const guessRows = 4096
 
 // request says which fields to read, and how.
 type request struct {
@@ -144,7 +147,6 @@ func (f *File) read(ctx context.Context, r request) (*Table, error) {
 
 // readByGuess surveys the fields, and in the same pass reads them with the types of their first rows.
 func (f *File) readByGuess(ctx context.Context, r request) (*schema.Survey, *builder, error) {
-	const guessRows = 4096
 	first, err := f.survey(ctx, r.names, guessRows)
 	if err != nil {
 		return nil, nil, err
@@ -167,7 +169,11 @@ func (f *File) readByGuess(ctx context.Context, r request) (*schema.Survey, *bui
 // decide finds the fields' types. It looks at the other columns too if a load would go by them.
 func (f *File) decide(ctx context.Context, survey *schema.Survey, r request) ([]*schema.Reader, error) {
 	readers := survey.Readers(r.names, f.records.Delimiter())
-	if survey != f.whole && slices.ContainsFunc(readers, (*schema.Reader).NeedsOthers) {
+	needsOthers, err := f.needsOthers(ctx, readers)
+	if err != nil {
+		return nil, err
+	}
+	if needsOthers {
 		if err := f.surveyWhole(ctx); err != nil {
 			return nil, err
 		}
@@ -181,6 +187,25 @@ func (f *File) decide(ctx context.Context, survey *schema.Survey, r request) ([]
 		}
 	}
 	return readers, errors.Join(doubts...)
+}
+
+// needsOthers reports whether the other columns may decide how one of these is read.
+func (f *File) needsOthers(ctx context.Context, readers []*schema.Reader) (bool, error) {
+	rivalNumbers := false
+	for _, reader := range readers {
+		numbers, dates := reader.Rivals()
+		if dates || numbers && f.records.Delimiter() != ',' {
+			return true, nil
+		}
+		rivalNumbers = rivalNumbers || numbers
+	}
+	if !rivalNumbers {
+		return false, nil
+	}
+
+	// Between commas, columns such as 1.234 are common and decimal commas are rare, so the first rows are asked.
+	first, err := f.survey(ctx, nil, guessRows)
+	return err == nil && first.ShowsDecimalCommas(), err
 }
 
 func (f *File) surveyWhole(ctx context.Context) error {
@@ -236,8 +261,8 @@ func (f *File) tellNotes(survey *schema.Survey, readers []*schema.Reader, fields
 }
 
 func (f *File) reject(line int, reason string) {
-	if !f.rejected[line] {
-		f.rejected[line] = true
+	if row := (rejection{line, reason}); !f.rejected[row] {
+		f.rejected[row] = true
 		f.observer.Reject(line, reason)
 	}
 }

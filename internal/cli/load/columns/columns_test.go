@@ -26,6 +26,7 @@ func (o *told) Note(text string)          { o.notes = append(o.notes, text) }
 func (o *told) Reject(line int, _ string) { o.rejected = append(o.rejected, line) }
 
 func open(tb testing.TB, content string, opts schema.Options) (*columns.File, *told) {
+	tb.Helper()
 	observer := &told{}
 	source := io.NewSectionReader(strings.NewReader(content), 0, int64(len(content)))
 	file, err := columns.Open(tb.Context(), source, load.Options{Values: opts}, observer)
@@ -63,6 +64,10 @@ func TestRead(t *testing.T) {
 		},
 		"numbers with another column's mark": {
 			file: "a;b\n1.250;1,5\n", fieldType: "long",
+			want: agg.Column{Ints: []int64{1250}},
+		},
+		"numbers with another column's thousands points": {
+			file: "a,b\n1.250,\"1.234,5\"\n", fieldType: "long",
 			want: agg.Column{Ints: []int64{1250}},
 		},
 		"truth": {

@@ -2,6 +2,7 @@ package literal
 
 import (
 	"encoding/json"
+	"math"
 	"strconv"
 	"testing"
 	"time"
@@ -39,13 +40,18 @@ func TestParseNumber(t *testing.T) {
 		comma, _ := ParseNumber(c.text, Comma)
 		assert.Equal(t, []string{c.point, c.comma}, []string{point.JSON, comma.JSON}, c.text)
 	}
-	for _, text := range []string{"", "-", ".", "1,2,3", "1,234,56", "1,234 567.5", "12 34", "1e", "1e999", "0x10", "1_000", "Infinity", "NaN", "--1", "-1-", "2²"} {
+	for _, text := range []string{
+		"", "-", ".", "1,2,3", "1,234,56", "1,234 567.5", "12 34",
+		"1e", "1e999", "0x10", "1_000", "Infinity", "NaN", "--1", "-1-", "2²",
+	} {
 		assert.False(t, IsValue(text), text)
 	}
 }
 
 func TestInteger(t *testing.T) {
-	for text, want := range map[string]string{"12": "12", "12.0": "12", "1.2e3": "1200", "9007199254740993.0": "9007199254740993", "12.5": "", "1e-1": ""} {
+	for text, want := range map[string]string{
+		"12": "12", "12.0": "12", "1.2e3": "1200", "9007199254740993.0": "9007199254740993", "12.5": "", "1e-1": "",
+	} {
 		n, ok := ParseNumber(text, Point)
 		require.True(t, ok, text)
 		digits, _ := n.Integer()
@@ -56,6 +62,7 @@ func TestInteger(t *testing.T) {
 func TestUnit(t *testing.T) {
 	for text, want := range map[string]string{
 		"$5": "$", "-$5": "$", "5,50 €": "€", "12%": "%", "(3 kg)": "kg", "20°C": "°C",
+		"+ $5": "$", "12ms": "ms", "R$ 5": "R$", "EUR 5": "EUR", "EUR2024": "", "1990s": "",
 		"12": "", "12A": "", "5-": "", "12 Main Street": "", "kg": "",
 	} {
 		assert.Equal(t, want, Unit(text), text)
@@ -99,11 +106,16 @@ func TestParseDate(t *testing.T) {
 }
 
 func FuzzLiteral(f *testing.F) {
-	for _, seed := range []string{"-1,234.5e3", "(1 234,5)", "$5", "2024-01-31 09:05:07.5+02:00", "Wed, 31 Jan 24 9:05 pm", "1/2/2024"} {
+	for _, seed := range []string{
+		"-1,234.5e3", "(1 234,5)", "$5", "2024-01-31 09:05:07.5+02:00", "Wed, 31 Jan 24 9:05 pm", "1/2/2024",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		assert.Contains(t, text, Unit(text))
+		if amount, ok := ParseAmount(text, Comma); ok {
+			assert.False(t, math.IsInf(amount.Value, 0))
+		}
 		for _, mark := range []Mark{Point, Comma} {
 			n, ok := ParseNumber(text, mark)
 			if !ok {

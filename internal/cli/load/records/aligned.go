@@ -144,9 +144,9 @@ func (g grid) hasSeparateValues() bool {
 	// With one column of values, the rest must vary, and the words must line up in every row.
 	const fewestRows = 3
 	label := slices.Index(typed, false)
-	varies := slices.ContainsFunc(g.rows[start:end], func(r row) bool { return r.cell(label) != g.rows[start].cell(label) })
+	differs := func(r row) bool { return r.cell(label) != g.rows[start].cell(label) }
 	lineUp := g.starts != nil || end-start >= max(fewestRows, (len(g.rows)+1)/2) && end-start >= g.regular-2
-	return countTrue(typed) == 1 && varies && lineUp
+	return label >= 0 && countTrue(typed) == 1 && lineUp && slices.ContainsFunc(g.rows[start:end], differs)
 }
 
 func endsInDelimiter(cell string) bool { return strings.TrimRight(cell, ",;|") != cell }

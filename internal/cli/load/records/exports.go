@@ -11,7 +11,8 @@ import (
 
 var (
 	// flaggedNumber matches a number with a statistics office's flag, such as p for provisional: 310 p, 310 [p], 310*.
-	flaggedNumber = regexp.MustCompile(`^(-?\d(?:[\d.,' ]*\d)?)(?: [bcdefimnprsuvz]{1,3}| ?[(\[][A-Za-z]{1,2}[)\]]| ?\*{1,3})$`)
+	flaggedNumber = regexp.MustCompile(`^(-?\d(?:[\d.,' ]*\d)?)` +
+		`(?: [bcdefimnprsuvz]{1,3}| ?[(\[][A-Za-z]{1,2}[)\]]| ?\*{1,3})$`)
 	// plainFlag matches the flags that are neither units nor parts of house numbers.
 	plainFlag = regexp.MustCompile(`(?: [epr]|[)\]*])$`)
 )

@@ -234,13 +234,14 @@ const typeRows = 100
 // typedColumns says for each column whether it holds numbers or dates, in the rows from that index.
 func (g grid) typedColumns(from int) []bool {
 	rows := g.rows[min(from, len(g.rows)):min(from+typeRows, len(g.rows))]
-	typed := make([]bool, g.width)
+	width := g.width
 	for _, r := range rows {
-		for len(typed) < r.extent() && g.delimiter != Spaces {
-			typed = append(typed, false)
+		if g.delimiter != Spaces {
+			width = max(width, r.extent())
 		}
 	}
 
+	typed := make([]bool, width)
 	for column := range typed {
 		values, words := 0, 0
 		for _, r := range rows {

@@ -11,8 +11,9 @@ import (
 )
 
 // footnoteStart matches how notes below a table begin.
-var footnoteStart = regexp.MustCompile(`^(?:(?i:(?:data )?sources?|(?:foot)?notes?|quellen?|fuentes?|fonte|bron|notas?|` +
-	`anmerkung(?:en)?|hinweis|stand|источник|来源|注|出典) ?[:：]|©|(?i:copyright) |[*†‡]+ ?\pL|\(\d+ rows?\))`)
+var footnoteStart = regexp.MustCompile(`^(?:(?i:(?:data )?sources?|(?:foot)?notes?|quellen?|fuentes?|fonte|bron|` +
+	`notas?|anmerkung(?:en)?|hinweis|stand|источник|来源|注|出典) ?[:：]|` +
+	`©|(?i:copyright) |[*†‡]+ ?\pL|\(\d+ rows?\))`)
 
 // review is a pass over a table that finds the rows which are no data: totals, and notes at its end.
 type review struct {
@@ -101,7 +102,7 @@ func (v *review) mayBeNote(r *row) bool {
 	switch {
 	case len(t.columns) == 1 && !t.columns[0].typed:
 		return false
-	case t.fault(r) != "" && len(r.cells) < t.required && isSentence(first):
+	case t.fault(r) != "" && r.spaced && isSentence(first):
 		return true
 	case t.delimiter == Spaces && (t.fault(r) != "" || v.misplacedWords(r) > 1):
 		return 2*count(r.cells, isTyped) < r.filled()

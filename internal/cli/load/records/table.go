@@ -27,8 +27,9 @@ type table struct {
 	firstLine, endLine int
 	// totals holds the lines of the rows of totals, in order.
 	totals []int
-	// commented says that comments stand above the table, and so may also stand within it.
-	commented bool
+	// commentMark is the first character of the comments above the table, which may also stand within it.
+	// It is empty if there are none.
+	commentMark string
 }
 
 // column is a column of a table, with what its first rows show.
@@ -93,7 +94,10 @@ func newTable(g grid, opts Options, note noter) (*table, error) {
 		}
 	}
 
-	t := &table{dialect: g.dialect, commented: len(g.comments) > 0}
+	t := &table{dialect: g.dialect}
+	if len(g.comments) > 0 {
+		t.commentMark = g.comments[0].cells[0][:1]
+	}
 	var first int
 	if at < 0 {
 		first = t.withoutHeader(g, opts, note)
@@ -116,7 +120,7 @@ func (t *table) withoutHeader(g grid, opts Options, note noter) int {
 	t.required = g.width
 	t.setNames(make([]string, max(g.width, len(r.cells))), note)
 
-	if first > 0 || t.commented {
+	if first > 0 || len(g.comments) > 0 {
 		note("what stands above line %d is left out; --header-line says if it names the columns", r.line)
 	}
 	if !opts.NoHeader && g.width > 1 {
@@ -146,7 +150,7 @@ func (t *table) withHeader(g grid, at int, opts Options, note noter) int {
 
 	first := at + 1
 	t.firstLine = header.line + 1
-	if t.commented {
+	if len(g.comments) > 0 {
 		t.firstLine = max(t.firstLine, g.comments[len(g.comments)-1].line+1)
 	}
 	switch {
@@ -285,8 +289,10 @@ func (t *table) interruption(r *row) string {
 // isComment tells a comment from a row that starts with the same mark, such as "#1,Ann" or "#REF!".
 func (t *table) isComment(r *row) bool {
 	apart := r.isRemark() || t.delimiter == Spaces && len(r.cells[0]) == 1
-	misfit := t.fault(r) != "" || t.columns[0].typed
-	return t.commented && (apart || t.fault(r) != "") || apart && misfit
+	if r.cells[0][:1] == t.commentMark {
+		return apart || t.fault(r) != ""
+	}
+	return apart && (t.fault(r) != "" || t.columns[0].typed)
 }
 
 func (t *table) fault(r *row) string {

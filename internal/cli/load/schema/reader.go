@@ -128,12 +128,13 @@ func (r *Reader) Equal(other *Reader) bool {
 	return alike && (r.IsText() || r.field.unit == other.field.unit)
 }
 
-// NeedsOthers reports whether the column can be read in two ways, between which the file's other columns may decide.
-func (r *Reader) NeedsOthers() bool {
+// Rivals reports whether the column has numbers, or dates, that can be read in two ways. The file's
+// other columns may decide between them.
+func (r *Reader) Rivals() (numbers, dates bool) {
 	f := r.field
-	twoNumbers := f.twoNumbers.count > 0 && f.fits(pointNumber) == f.fits(commaNumber)
-	twoDates := f.twoDates.count > 0 && f.fits(dayFirstDate) == f.fits(monthFirstDate)
-	return twoNumbers || twoDates
+	numbers = f.twoNumbers.count > 0 && f.fits(pointNumber) == f.fits(commaNumber)
+	dates = f.twoDates.count > 0 && f.fits(dayFirstDate) == f.fits(monthFirstDate)
+	return numbers, dates
 }
 
 // appendMember follows path into a member of that name, if it leads there.

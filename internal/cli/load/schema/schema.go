@@ -103,7 +103,7 @@ func (s *Survey) Decide(index map[string]Mapped, delimiter byte) (*Schema, error
 			schema.Columns = append(schema.Columns, Column{c.path, f.Type, index[c.path].Type == ""})
 		}
 	}
-	schema.Notes = append(j.notes, s.ShapeNotes(schema.Columns)...)
+	schema.Notes = slices.Concat(j.notes, s.ShapeNotes(schema.Columns))
 	return schema, errors.Join(doubts...)
 }
 
@@ -187,6 +187,9 @@ func (s *Survey) custom(a, b reading) reading {
 	}
 	return b
 }
+
+// ShowsDecimalCommas reports whether the columns so far speak for decimal commas.
+func (s *Survey) ShowsDecimalCommas() bool { return s.custom(pointNumber, commaNumber) == commaNumber }
 
 // shows reports whether the column's values speak for one reading and against its rival.
 func (c *column) shows(r, rival reading) bool { return c.fits(r) > c.fits(rival) && c.nearlyAll(r) }
