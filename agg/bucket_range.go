@@ -37,9 +37,9 @@ func parseRanges(_ *node, r *options.Reader) aggregation {
 	for _, item := range r.Value("ranges").Array() {
 		inner := options.Read("ranges", item.Raw)
 		next := numberRange{from: bound{written: inner.Value("from")}, to: bound{written: inner.Value("to")}}
-		switch key := inner.Value("key"); key.Type {
-		case gjson.Null:
-		case gjson.String, gjson.Number:
+		switch key := inner.Value("key"); {
+		case !key.Exists():
+		case key.Type == gjson.String, key.Type == gjson.Number:
 			next.key = new(termText(key))
 		default:
 			inner.Failf("[key] must be a string, not %s", options.Excerpt(key.Raw))

@@ -75,14 +75,11 @@ func (t *terms) bind(n *node) error {
 // hasOddMissing reports whether the missing value is no value of a boolean or a date field.
 // Each server has its own way with the terms of those.
 func (s *source) hasOddMissing() bool {
-	if s.missing == nil {
-		return false
-	}
-	text := s.written.Get("missing").String()
+	missing := s.written.Get("missing")
 	if s.class == booleanClass {
-		return text != "true" && text != "false"
+		return missing.Exists() && missing.String() != "true" && missing.String() != "false"
 	}
-	return s.class == dateClass && s.missing.Float64() != math.Trunc(s.missing.Float64())
+	return s.class == dateClass && missing.Num != math.Trunc(missing.Num)
 }
 
 type termsCollector struct {

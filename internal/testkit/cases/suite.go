@@ -57,6 +57,8 @@ type Case struct {
 	// From and On override the suite's.
 	From []testnode.Kind `json:"from,omitempty"`
 	On   []testnode.Kind `json:"on,omitempty"`
+	// NotOn lists versions that lack something which the case needs.
+	NotOn []testnode.Kind `json:"not_on,omitempty"`
 	// Plans lists the right plans under every source, for a search whose plan cannot follow it.
 	Plans []string `json:"plans,omitempty"`
 	// Refused is part of the reason of the 400 that is the answer.
@@ -92,7 +94,8 @@ func Read(dir string) ([]*Suite, error) {
 func (s *Suite) CasesOn(backend testnode.Kind) []Case {
 	return slices.DeleteFunc(slices.Clone(s.Cases), func(c Case) bool {
 		on := overridden(s.On, c.On)
-		return on != nil && !slices.Contains(on, backend) && !slices.Contains(on, closest(backend))
+		listed := on == nil || slices.Contains(on, backend) || slices.Contains(on, closest(backend))
+		return !listed || slices.Contains(c.NotOn, backend)
 	})
 }
 
