@@ -278,6 +278,11 @@ func TestStoredValuesReadAsTheirShortestDecimal(t *testing.T) {
 	}
 }
 
+func TestADoubleIsCastWithAllItsDigits(t *testing.T) {
+	assert.EqualValues(t, 47432109876543392, JavaDouble(47432109876543392).Int64())
+	assert.EqualValues(t, 47432109876543390, Literal("4.743210987654339E16").Int64())
+}
+
 func TestExactNamesBucketsFarFromZero(t *testing.T) {
 	b := newExact(Literal("7"), Literal("0"), Double)
 	for value, want := range map[float64]string{1e20: "99999999999999999998", -1e20: "-100000000000000000005"} {

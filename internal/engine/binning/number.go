@@ -18,6 +18,8 @@ type Number struct {
 	domain Domain
 	code   int64
 	text   string
+	// isDouble says that the text only identifies the float64, whose own digits go on.
+	isDouble bool
 }
 
 // Number returns the stored value of a code.
@@ -49,7 +51,7 @@ func FromFloat(f float64) Number {
 func FromInt(n int64) Number { return Long.Number(n) }
 
 // JavaDouble returns f, spelt as Java spells it.
-func JavaDouble(f float64) Number { return Number{float: f, text: javafmt.Double(f)} }
+func JavaDouble(f float64) Number { return Number{float: f, text: javafmt.Double(f), isDouble: true} }
 
 func fromDecimal(d decimal.Decimal) Number {
 	text := d.String()
@@ -70,7 +72,8 @@ func (n Number) Int64() int64 {
 		return int64(min(uint64(n.code)^1<<63, math.MaxInt64))
 	case n.text == "" && n.domain.Whole():
 		return n.code
-	case n.text != "" && math.Abs(n.float) >= 1<<53 && n.Finite():
+	case n.text == "" || n.isDouble:
+	case math.Abs(n.float) >= 1<<53 && n.Finite():
 		if whole := n.decimal().BigInt(); whole.IsInt64() {
 			return whole.Int64()
 		}
