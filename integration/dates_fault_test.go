@@ -52,7 +52,9 @@ func TestDatesAreReadAndWrittenAsTheServerDoes(t *testing.T) {
 			Docs: []string{`{"iso":"2020-10-05","n":2500,"seconds":1600000000,"basic":"20201005","french":"5 octobre 2020"}`, `{}`},
 		})
 		for _, a := range aggregations {
-			search := diffSearch{body: `{"size":0,"aggs":{"h":` + datesNode(a.kind, "{"+a.options+"}") + `}}`}
+			// An answer from OpenSearch's request cache loses the field's locale.
+			body := `{"size":0,"aggs":{"h":` + datesNode(a.kind, "{"+a.options+"}") + `}}`
+			search := diffSearch{"request_cache=false", body}
 			want, known := diffAsk(t, kind, index, search)
 			require.True(t, known, search.body)
 			for _, target := range targets {
