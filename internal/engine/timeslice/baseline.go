@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/histoproxy/histoproxy/internal/panics"
-	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
 // maxCells bounds the stretches of time that a baseline counts apart.
@@ -104,7 +103,7 @@ func (b *baseline) unchanged(s span, since tick) bool {
 // advance returns the baseline with its watermarks moved up to the documents of a span.
 func (b *baseline) advance(ctx context.Context, backend Backend, s span, now time.Time) (*baseline, error) {
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, s), b.marks.recent(lane)), frontierAggs())
+		return searchBody(allOf(during(b.field, s), b.marks.recent(lane)), surveyAggs())
 	}))
 	if err != nil {
 		return nil, fmt.Errorf("reading the highest sequence numbers: %w", err)
@@ -112,18 +111,22 @@ func (b *baseline) advance(ctx context.Context, backend Backend, s span, now tim
 
 	next := *b
 	next.advanced = now
+	next.lagging = false
 	next.frontiers = make([]positions, len(answers))
+	marks := make([]positions, len(answers))
 	for lane, answer := range answers {
-		frontiers := readFrontiers(answer)
-		for index, frontier := range b.frontiers[lane] {
-			frontiers[index] = max(frontiers[index], frontier)
-		}
-		if len(frontiers) > maxIndices {
+		old := progress{marks: b.marks.byLane[lane], frontiers: b.frontiers[lane]}
+		moved := old.after(readSurvey(answer))
+		if len(moved.marks) > maxIndices {
 			return nil, unsliceable("the window has documents in more than %d indices", maxIndices)
 		}
-		next.frontiers[lane] = frontiers
+		marks[lane] = moved.marks
+		next.frontiers[lane] = moved.frontiers
+		next.lagging = next.lagging || moved.lagging
 	}
-	next.marks, next.lagging = b.marks.advanced(b.frontiers, next.frontiers)
+	if !slices.EqualFunc(marks, b.marks.byLane, maps.Equal) {
+		next.marks = &watermarks{marks}
+	}
 	if next.marks == b.marks || len(b.cells) == 0 {
 		return &next, nil
 	}
@@ -179,14 +182,13 @@ func (b *baseline) extend(ctx context.Context, backend Backend, l ladder, clock 
 func (b *baseline) count(
 	ctx context.Context, backend Backend, spans []span, query func(lane int) string,
 ) ([]int64, error) {
-	aggs, path := rawjson.Wrap("cells", bySpan(b.field, spans, "")), `date_range\#cells.buckets`
-	// Both servers read top-level ranges off their index, but OpenSearch gets those of a date_nanos wrong.
+	// Elasticsearch is right about ranges at the top level, and far quicker there.
+	aggs := bySpan(b.field, spans, "")
 	if b.openSearch {
-		aggs = rawjson.Wrap("all", define("filter", matchAll, aggs))
-		path = `filter\#all.` + path
+		aggs = belowTop(aggs)
 	}
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, spans...), query(lane)), rawjson.Members(aggs))
+		return searchBody(allOf(during(b.field, spans...), query(lane)), aggs)
 	}))
 	if err != nil {
 		return nil, fmt.Errorf("counting the settled documents by time: %w", err)
@@ -194,10 +196,18 @@ func (b *baseline) count(
 
 	counts := make([]int64, len(spans))
 	for _, answer := range answers {
-		buckets := answer.Get("aggregations").Get(path).Array()
+		results := answer.Get("aggregations")
+		if b.openSearch {
+			results = fromBelowTop(answer)
+		}
+		buckets, err := spansIn(results, len(spans))
+		if err != nil {
+			return nil, err
+		}
+
 		rest := totalOf(answer)
-		for i := range min(len(buckets), len(counts)) {
-			count := buckets[i].Get("doc_count").Int()
+		for i, cell := range buckets {
+			count := cell.Get("doc_count").Int()
 			counts[i] += count
 			rest -= count
 		}
@@ -215,7 +225,7 @@ func (b *baseline) holds(ctx context.Context, backend Backend, s span) (bool, er
 
 	cells := b.within(s)
 	items := b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, spansOf(cells)...), b.marks.settled(lane)), nil)
+		return searchBody(allOf(during(b.field, spansOf(cells)...), b.marks.settled(lane)), "")
 	})
 	answers, _, err := backend.MultiSearch(ctx, append(items, b.lanes.strays()))
 	identityErr := group.Wait()
@@ -283,15 +293,17 @@ func (b *baseline) recount(ctx context.Context, backend Backend, s span, clock f
 // checkFrontiers fails with errReplaced if a shard has no document just above its watermark any
 // more. An index that was loaded again with fewer would take its next writes below the watermark.
 func (b *baseline) checkFrontiers(ctx context.Context, backend Backend) error {
+	if b.identity != "" {
+		return nil
+	}
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(b.marks.upTo(lane, b.frontiers[lane]), frontierAggs())
+		return searchBody(b.marks.upTo(lane, b.frontiers[lane]), surveyAggs())
 	}))
 	if err != nil {
 		return fmt.Errorf("reading the highest sequence numbers: %w", err)
 	}
 	for lane, answer := range answers {
-		reached := func(frontier, mark int64) bool { return frontier-mark > margin(frontier)/2 || mark < 0 }
-		if !maps.EqualFunc(readFrontiers(answer), b.marks.byLane[lane], reached) {
+		if len(readSurvey(answer)) != len(b.marks.byLane[lane]) {
 			return errReplaced
 		}
 	}

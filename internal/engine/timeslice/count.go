@@ -9,6 +9,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/search"
 )
 
 // count is the first call of a refresh: it asks for all that the held slices do not have.
@@ -19,19 +20,22 @@ type count struct {
 
 	// reused are held slices. Those with older watermarks get the documents that have settled since.
 	reused []slice
-	// fresh fill the gaps between them, and ends are what the slices leave of the window.
-	fresh, ends []slice
+	// fresh fill the gaps between them.
+	fresh []slice
 	// audit is one of the reused, as it was held.
 	audit slice
 
-	recent      *bucket
-	auditFailed bool
-	answer      Answer
+	// live is the results for the documents in no slice, of which so many are recent.
+	live   *bucket
+	recent int64
+	// audited is the audit's results as they are now.
+	audited *bucket
+	answer  Answer
 }
 
 func (r *refresh) newCount(t tree, base *baseline, held []slice) *count {
 	c := &count{refresh: r, tree: t, base: base}
-	inner, reach := r.ladder.inner, r.Window.reach
+	inner := r.ladder.inner
 	for _, s := range held {
 		if inner.contains(s.span) && r.Now.Before(s.expires) && base.unchanged(s.span, s.counted) {
 			c.reused = append(c.reused, s)
@@ -51,7 +55,6 @@ func (r *refresh) newCount(t tree, base *baseline, held []slice) *count {
 			c.fresh = append(c.fresh, slice{span: s, counted: base.taken, expires: r.expiry()})
 		}
 	}
-	c.ends = []slice{{span: span{reach.from, inner.from}}, {span: span{inner.to, reach.to}}}
 	return c
 }
 
@@ -73,8 +76,8 @@ func (c *count) used() []slice { return slices.Concat(c.reused, c.fresh) }
 
 // parts returns the buckets that together have the window's documents.
 func (c *count) parts() []*bucket {
-	parts := []*bucket{c.recent}
-	for _, s := range slices.Concat(c.ends, c.reused, c.fresh) {
+	parts := []*bucket{c.live}
+	for _, s := range c.used() {
 		if s.results != nil {
 			parts = append(parts, s.results)
 		}
@@ -82,26 +85,25 @@ func (c *count) parts() []*bucket {
 	return parts
 }
 
-// lacking returns the slices that lack settled documents, in ascending order.
-func (c *count) lacking() []*slice {
-	var lacking []*slice
-	for _, list := range [][]slice{c.ends, c.reused, c.fresh} {
-		for i := range list {
-			if list[i].marks != c.base.marks {
-				lacking = append(lacking, &list[i])
-			}
-		}
-	}
-	slices.SortFunc(lacking, func(a, b *slice) int { return cmp.Compare(a.from, b.from) })
-	return lacking
+// question is a search for each lane, and what takes each one's answer.
+type question struct {
+	body func(lane int) string
+	read func(lane int, answer rawjson.Object) error
 }
 
 func (c *count) run(ctx context.Context) error {
-	lacking, aggs := c.lacking(), c.tree.ask()
-	items := c.base.lanes.each(func(lane int) string { return c.body(lane, lacking, aggs) })
-	lanes := len(items)
+	aggs := c.tree.ask()
+	questions := []question{c.liveQuestion(aggs)}
+	if lacking := c.lacking(); lacking != nil {
+		questions = append(questions, c.settledQuestion(aggs, lacking))
+	}
 	if c.audit.results != nil {
-		items = append(items, c.base.lanes.each(func(lane int) string { return c.auditBody(lane, aggs) })...)
+		questions = append(questions, c.auditQuestion(aggs))
+	}
+
+	var items []search.Item
+	for _, q := range questions {
+		items = append(items, c.base.lanes.each(q.body)...)
 	}
 	for i := range items {
 		items[i].NoRequestCache = true
@@ -112,74 +114,106 @@ func (c *count) run(ctx context.Context) error {
 	}
 
 	c.answer.Header = header
-	for lane, answer := range answers[:lanes] {
-		c.answer.Shards += shardsOf(answer)
-		c.answer.Skipped += answer.Get("_shards").Get("skipped").Int()
-		if err := c.read(lane, answer, lacking); err != nil {
+	lanes := len(c.base.lanes.numbers)
+	for i, answer := range answers {
+		if err := questions[i/lanes].read(i%lanes, answer); err != nil {
 			return err
 		}
-	}
-	for _, s := range lacking {
-		s.marks = c.base.marks
-	}
-	return c.readAudit(answers[lanes:])
-}
-
-// body returns a lane's search for the recent documents, and the settled ones that slices lack.
-func (c *count) body(lane int, lacking []*slice, aggs string) string {
-	field, marks := c.Window.field, c.base.marks
-	spans := make([]span, len(lacking))
-	var generations []*watermarks
-	byMarks := map[*watermarks][]span{}
-	for i, s := range lacking {
-		spans[i] = s.span
-		if byMarks[s.marks] == nil {
-			generations = append(generations, s.marks)
-		}
-		byMarks[s.marks] = append(byMarks[s.marks], s.span)
-	}
-
-	wanted := []string{marks.recent(lane)}
-	for _, older := range generations {
-		query := during(field, byMarks[older]...)
-		if older != nil {
-			query = allOf(query, older.recent(lane))
-		}
-		wanted = append(wanted, query)
-	}
-	return searchBody(allOf(c.Window.rest, c.Window.query, anyOf(wanted...)), rawjson.Object{
-		{Name: "recent", Raw: define("filter", marks.recent(lane), aggs)},
-		{Name: "settled", Raw: define("filter", marks.settled(lane), rawjson.Wrap("slices", bySpan(field, spans, aggs)))},
-	})
-}
-
-// read adds a lane's results to those of the recent documents and of the slices.
-func (c *count) read(lane int, answer rawjson.Object, lacking []*slice) error {
-	aggregations := answer.Get("aggregations")
-	buckets := aggregations.Get(`filter\#settled.date_range\#slices.buckets`).Array()
-	if len(buckets) != len(lacking) {
-		return errUnread
-	}
-
-	timestamps, err := c.add(&c.recent, aggregations.Get(`filter\#recent`), lane)
-	if err != nil {
-		return err
-	}
-	for i, s := range lacking {
-		if buckets[i].Get("doc_count").Int() == 0 {
-			continue
-		}
-		more, err := c.add(&s.results, buckets[i], lane)
-		if err != nil {
-			return err
-		}
-		timestamps += more
-	}
-	if timestamps != totalOf(answer) {
-		return unsliceable("a document has several values in [%s]", c.Window.field)
 	}
 	return nil
 }
+
+// liveQuestion asks for what no slice can hold: the recent documents, and the ends of the window.
+func (c *count) liveQuestion(aggs string) question {
+	w, inner, marks := c.Window, c.ladder.inner, c.base.marks
+	ends := during(w.field, span{w.reach.from, inner.from}, span{inner.to, w.reach.to})
+	return question{
+		body: func(lane int) string {
+			query := allOf(w.rest, w.query, anyOf(marks.recent(lane), ends))
+			recent := define("filter", marks.recent(lane), "")
+			return searchBody(query, belowTop(rawjson.Members(aggs).With(recentName, recent).String()))
+		},
+		read: func(lane int, answer rawjson.Object) error {
+			all := fromBelowTop(answer)
+			c.answer.Shards += shardsOf(answer)
+			c.answer.Skipped += answer.Get("_shards").Get("skipped").Int()
+			c.recent += all.Get(`filter\#` + recentName + ".doc_count").Int()
+
+			timestamps, err := c.add(&c.live, all, lane)
+			return cmp.Or(err, c.checkTimestamps(timestamps, answer))
+		},
+	}
+}
+
+const recentName = "histoproxy:recent"
+
+// lacking returns the slices that lack settled documents, in ascending order.
+func (c *count) lacking() []*slice {
+	var lacking []*slice
+	for _, list := range [][]slice{c.reused, c.fresh} {
+		for i := range list {
+			if list[i].marks != c.base.marks {
+				lacking = append(lacking, &list[i])
+			}
+		}
+	}
+	slices.SortFunc(lacking, func(a, b *slice) int { return cmp.Compare(a.from, b.from) })
+	return lacking
+}
+
+// settledQuestion asks for the fresh slices, and for the documents that have settled since the others were counted.
+func (c *count) settledQuestion(aggs string, lacking []*slice) question {
+	field, marks := c.Window.field, c.base.marks
+	spans := make([]span, len(lacking))
+	byMarks := map[*watermarks][]span{}
+	for i, s := range lacking {
+		spans[i] = s.span
+		byMarks[s.marks] = append(byMarks[s.marks], s.span)
+	}
+
+	body := func(lane int) string {
+		var wanted []string
+		for older, spans := range byMarks {
+			if older == nil {
+				wanted = append(wanted, during(field, spans...))
+			} else {
+				wanted = append(wanted, allOf(during(field, spans...), older.recent(lane)))
+			}
+		}
+		query := allOf(c.Window.rest, marks.settled(lane), anyOf(wanted...))
+		return searchBody(query, belowTop(bySpan(field, spans, aggs)))
+	}
+	read := func(lane int, answer rawjson.Object) error {
+		buckets, err := spansIn(fromBelowTop(answer), len(lacking))
+		var timestamps int64
+		for i := 0; err == nil && i < len(buckets); i++ {
+			lacking[i].marks = marks
+			if buckets[i].Get("doc_count").Int() > 0 {
+				var more int64
+				more, err = c.add(&lacking[i].results, buckets[i], lane)
+				timestamps += more
+			}
+		}
+		return cmp.Or(err, c.checkTimestamps(timestamps, answer))
+	}
+	return question{body, read}
+}
+
+// auditQuestion asks for the documents of the audit once more.
+func (c *count) auditQuestion(aggs string) question {
+	return question{
+		body: func(lane int) string {
+			query := allOf(c.Window.rest, during(c.Window.field, c.audit.span), c.audit.marks.settled(lane))
+			return searchBody(query, belowTop(aggs))
+		},
+		read: func(lane int, answer rawjson.Object) error {
+			_, err := c.add(&c.audited, fromBelowTop(answer), lane)
+			return err
+		},
+	}
+}
+
+func (c *count) auditFailed() bool { return c.audited != nil && !c.audited.same(c.audit.results) }
 
 // add joins a bucket of an answer to a sum, which may be nil, and returns its number of timestamps.
 func (c *count) add(sum **bucket, value gjson.Result, lane int) (int64, error) {
@@ -195,20 +229,10 @@ func (c *count) add(sum **bucket, value gjson.Result, lane int) (int64, error) {
 	return valuesIn(b), err
 }
 
-// auditBody returns a lane's search for the documents of the audit. Its filter also keeps a
-// date_histogram from the top level, where OpenSearch 3.5 fails on it.
-func (c *count) auditBody(lane int, aggs string) string {
-	query := allOf(c.Window.rest, during(c.Window.field, c.audit.span), c.audit.marks.settled(lane))
-	return searchBody(query, rawjson.Object{{Name: "audit", Raw: define("filter", matchAll, aggs)}})
-}
-
-func (c *count) readAudit(answers []rawjson.Object) error {
-	var again *bucket
-	for lane, answer := range answers {
-		if _, err := c.add(&again, answer.Get("aggregations").Get(`filter\#audit`), lane); err != nil {
-			return err
-		}
+// checkTimestamps fails unless an answer's documents have one each. One with two would lie in two slices.
+func (c *count) checkTimestamps(timestamps int64, answer rawjson.Object) error {
+	if timestamps != totalOf(answer) {
+		return unsliceable("a document has several values in [%s]", c.Window.field)
 	}
-	c.auditFailed = again != nil && !again.same(c.audit.results)
 	return nil
 }

@@ -104,5 +104,5 @@ func onShards(numbers ...int) string {
 }
 
 func noDocuments(preference string) search.Item {
-	return search.Item{Preference: preference, Body: searchBody(matchNone, nil)}
+	return search.Item{Preference: preference, Body: searchBody(matchNone, "")}
 }

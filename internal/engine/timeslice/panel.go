@@ -97,7 +97,7 @@ func (r *refresh) attempt(ctx context.Context, t tree, p panel) (*count, *baseli
 	if err != nil {
 		return nil, nil, err
 	}
-	if c.auditFailed && confirmed.unchanged(c.audit.span, c.audit.counted) {
+	if c.auditFailed() && confirmed.unchanged(c.audit.span, c.audit.counted) {
 		return nil, nil, r.tracker.forget(ctx, confirmed)
 	}
 	return c, confirmed, nil
@@ -113,9 +113,9 @@ func (p panel) after(c *count) panel {
 	}
 	slices.SortFunc(held, func(a, b slice) int { return cmp.Compare(a.from, b.from) })
 
-	next := panel{slices: held, marks: c.base.marks, recent: valuesIn(c.recent)}
+	next := panel{slices: held, marks: c.base.marks, recent: c.recent}
 	if next.marks == p.marks {
-		const least, share = 500, 500
+		const least, share = 500, 1000
 		var documents int64
 		for _, part := range c.parts() {
 			documents += valuesIn(part)

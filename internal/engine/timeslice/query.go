@@ -1,6 +1,8 @@
 package timeslice
 
 import (
+	"github.com/tidwall/gjson"
+
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -45,25 +47,43 @@ func define(kind, options, children string) string {
 	return definition.String()
 }
 
-// bySpan returns an aggregation with a bucket for each of the ascending spans.
+// bySpan returns an "aggs" object with a bucket for each of the ascending spans.
 func bySpan(field string, spans []span, children string) string {
 	ranges := make([]string, len(spans))
 	for i, s := range spans {
 		ranges[i] = s.limits("from", "to").String()
 	}
 	options := onField(field).With("format", `"epoch_millis"`).With("ranges", rawjson.Array(ranges...))
-	return define("date_range", options.String(), children)
+	return rawjson.Wrap("spans", define("date_range", options.String(), children))
+}
+
+// spansIn returns the buckets of bySpan, from the results that hold its own.
+func spansIn(results gjson.Result, count int) ([]gjson.Result, error) {
+	buckets := results.Get(`date_range\#spans.buckets`).Array()
+	if len(buckets) != count {
+		return nil, errUnread
+	}
+	return buckets, nil
+}
+
+// belowTop puts aggregations under a filter that does nothing. At the top level, servers answer
+// some off their index: OpenSearch 3.5 fails at that, and others get a date_nanos wrong.
+func belowTop(aggs string) string { return rawjson.Wrap("all", define("filter", matchAll, aggs)) }
+
+// fromBelowTop returns the bucket of that filter.
+func fromBelowTop(answer rawjson.Object) gjson.Result {
+	return answer.Get("aggregations").Get(`filter\#all`)
 }
 
 func onField(field string) rawjson.Object {
 	return rawjson.Object{{Name: "field", Raw: rawjson.Quote(field)}}
 }
 
-// searchBody returns a search that counts all its documents and fetches none.
-func searchBody(query string, aggs rawjson.Object) string {
+// searchBody returns a search that counts all its documents and fetches none. It may have no aggs.
+func searchBody(query, aggs string) string {
 	body := rawjson.Object{{Name: "size", Raw: "0"}, {Name: "track_total_hits", Raw: "true"}, {Name: "query", Raw: query}}
-	if len(aggs) > 0 {
-		body = body.With("aggs", aggs.String())
+	if aggs != "" {
+		body = body.With("aggs", aggs)
 	}
 	return body.String()
 }

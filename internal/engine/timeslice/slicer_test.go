@@ -15,7 +15,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
@@ -106,7 +105,7 @@ func (d *dashboard) outcome(documents int64, aggregations string) outcome {
 }
 
 func (d *dashboard) direct(aggs string) outcome {
-	answer := d.search(search.Item{Body: searchBody(d.query(), rawjson.Members(aggs))})
+	answer := d.search(search.Item{Body: searchBody(d.query(), aggs)})
 	return d.outcome(totalOf(answer), answer.Get("aggregations").Raw)
 }
 
@@ -216,13 +215,15 @@ func TestARefreshTakesTwoCallsOverFewDocuments(t *testing.T) {
 	d := newDashboard(t, 1)
 	first := d.refresh(averages)
 	assert.Zero(t, first.Reused)
+	d.wait(5)
+	d.refresh(averages) // It moves the watermarks up.
 
 	d.wait(5)
 	d.insert(d.document(start + lifetime/2))
 	next := d.refresh(averages)
 	assert.Len(t, d.calls, 2)
 	assert.Greater(t, next.Reused, 10*next.Recounted)
-	assert.Less(t, d.aggregated, 2*256+100, "the documents behind two watermarks, the audit and the ends")
+	assert.Less(t, d.aggregated, 2*leastMargin+100, "the documents behind two watermarks, the audit and the ends")
 }
 
 func TestADeleteCostsOnlyTheSlicesAroundIt(t *testing.T) {
@@ -322,11 +323,27 @@ func TestAWriteThatBecomesSearchableAfterLaterOnesShows(t *testing.T) {
 	update.value += 25
 	update.position = d.next[update.shard]
 	d.next[update.shard]++
-	d.wait(100)
-	d.refresh(values)
+	for range 3 {
+		d.wait(70)
+		d.refresh(values)
+	}
 
 	d.documents[at] = update
 	d.refresh(values)
+}
+
+func TestAWatermarkStaysBehindWritesThatMayBeInFlight(t *testing.T) {
+	moved := func(p progress, documents, frontier int64) progress {
+		return p.after(map[string]survey{"a": {documents, frontier}})
+	}
+	first := moved(progress{}, 1_000_001, 1_000_000)
+	assert.Equal(t, int64(990_000), first.marks["a"])
+	assert.Equal(t, int64(990_000), moved(first, 9999, 1_000_000).marks["a"], "a number is missing")
+	assert.Equal(t, int64(1_000_000-leastMargin), moved(first, 10_000, 1_000_000).marks["a"], "none is")
+
+	leap := moved(first, 510_000, 1_500_000)
+	assert.Equal(t, int64(999_999), leap.marks["a"], "the others were not seen before")
+	assert.True(t, leap.lagging)
 }
 
 func TestSlicesAreCountedAgainOneByOneWithinTheirAge(t *testing.T) {

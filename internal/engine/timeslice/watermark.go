@@ -6,8 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tidwall/gjson"
-
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -60,50 +58,68 @@ func limit(comparison string, position int64) rawjson.Object {
 	return rawjson.Object{{Name: comparison, Raw: strconv.FormatInt(position, 10)}}
 }
 
-// margin returns how far a watermark stays behind its shard's frontier, the highest sequence number
-// that is searchable. Writes that run side by side can become searchable out of order.
-func margin(frontier int64) int64 {
-	const least, most, share = 256, 10_000, 16
-	return min(max(frontier/share, least), most)
-}
-
-// advanced returns the watermarks for new frontiers, or w itself if none moves. A watermark
-// also never passes the frontier of the look before, so that writes in flight then have had time.
-// It is lagging if that held one far back.
-func (w *watermarks) advanced(before, now []positions) (next *watermarks, lagging bool) {
-	next = &watermarks{byLane: make([]positions, len(now))}
-	for lane, frontiers := range now {
-		next.byLane[lane] = positions{}
-		for index, frontier := range frontiers {
-			mark := max(frontier-margin(frontier), -1)
-			if old, known := w.byLane[lane][index]; known {
-				lagging = lagging || mark-before[lane][index] > margin(frontier)
-				mark = max(old, min(mark, before[lane][index]))
-			}
-			next.byLane[lane][index] = mark
-		}
-	}
-	if slices.EqualFunc(w.byLane, next.byLane, maps.Equal) {
-		return w, lagging
-	}
-	return next, lagging
-}
-
 // byIndex returns an aggregation with a bucket for each index, which holds one metric of its sequence numbers.
 func byIndex(metric string) string {
 	options := onField("_index").With("size", strconv.Itoa(maxIndices))
 	return define("terms", options.String(), rawjson.Wrap("positions", define(metric, `{"field":"_seq_no"}`, "")))
 }
 
-func frontierAggs() rawjson.Object { return rawjson.Object{{Name: "indices", Raw: byIndex("max")}} }
+// survey is what some recent documents of one shard show: how many they are, and their highest sequence number.
+type survey struct{ documents, frontier int64 }
 
-// readFrontiers returns the highest sequence number of each index that has any.
-func readFrontiers(answer rawjson.Object) positions {
-	frontiers := positions{}
+func surveyAggs() string { return rawjson.Wrap("indices", byIndex("stats")) }
+
+// readSurvey returns one for each index that has sequence numbers.
+func readSurvey(answer rawjson.Object) map[string]survey {
+	surveys := map[string]survey{}
 	for _, index := range answer.Get("aggregations").Get(`sterms\#indices.buckets`).Array() {
-		if highest := index.Get(`max\#positions.value`); highest.Type == gjson.Number {
-			frontiers[strings.Clone(index.Get("key").Str)] = int64(highest.Num)
+		stats := index.Get(`stats\#positions`)
+		if documents := stats.Get("count").Int(); documents > 0 {
+			surveys[strings.Clone(index.Get("key").Str)] = survey{documents, stats.Get("max").Int()}
 		}
 	}
-	return frontiers
+	return surveys
+}
+
+// leastMargin is how far a watermark stays behind its shard's frontier when no write is missing between them.
+const leastMargin = 64
+
+// margin is how far it stays behind otherwise. Writes that run side by side can become searchable
+// out of order, and a number that is missing may be one of those.
+func margin(frontier int64) int64 {
+	const least, most, share = 256, 10_000, 16
+	return min(max(frontier/share, least), most)
+}
+
+// progress is how far the shards of one lane have come.
+type progress struct {
+	// frontiers are the highest sequence numbers that have been seen.
+	marks, frontiers positions
+	// lagging says that another survey could soon move a watermark much further.
+	lagging bool
+}
+
+// after returns the progress that surveys of the recent documents show. A watermark never passes
+// the frontier of the survey before, so that the writes in flight then have had time.
+func (p progress) after(surveys map[string]survey) progress {
+	next := progress{marks: positions{}, frontiers: positions{}}
+	maps.Copy(next.marks, p.marks)
+	maps.Copy(next.frontiers, p.frontiers)
+	for index, s := range surveys {
+		next.frontiers[index] = max(p.frontiers[index], s.frontier)
+		safe := max(s.frontier-margin(s.frontier), -1)
+		old, known := p.marks[index]
+		if !known {
+			next.marks[index] = safe
+			next.lagging = true
+			continue
+		}
+
+		if s.documents == s.frontier-old {
+			safe = s.frontier - leastMargin
+		}
+		next.marks[index] = max(old, min(safe, p.frontiers[index]-1))
+		next.lagging = next.lagging || safe-next.marks[index] > margin(s.frontier)
+	}
+	return next
 }

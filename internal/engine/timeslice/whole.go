@@ -10,7 +10,6 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
@@ -158,8 +157,8 @@ func (w *wholeCount) ask(ctx context.Context, spans []span) ([]*bucket, error) {
 	if len(searched) > maxClauses {
 		searched = []span{spans[0].hull(spans[len(spans)-1])}
 	}
-	aggs := rawjson.Wrap("all", define("filter", matchAll, rawjson.Wrap("slices", bySpan(field, spans, t.ask()))))
-	body := searchBody(allOf(w.Window.rest, w.Window.query, during(field, searched...)), rawjson.Members(aggs))
+	query := allOf(w.Window.rest, w.Window.query, during(field, searched...))
+	body := searchBody(query, belowTop(bySpan(field, spans, t.ask())))
 
 	item := search.Item{Preference: w.current.baseline.lanes.copy, Body: body, NoRequestCache: true}
 	answers, header, err := w.Backend.MultiSearch(ctx, []search.Item{item})
@@ -168,9 +167,9 @@ func (w *wholeCount) ask(ctx context.Context, spans []span) ([]*bucket, error) {
 	}
 	w.current.Header = header
 
-	values := answers[0].Get("aggregations").Get(`filter\#all.date_range\#slices.buckets`).Array()
-	if len(values) != len(spans) {
-		return nil, errUnread
+	values, err := spansIn(fromBelowTop(answers[0]), len(spans))
+	if err != nil {
+		return nil, err
 	}
 	buckets := make([]*bucket, len(values))
 	for i, value := range values {
