@@ -261,7 +261,9 @@ func TestSlicesAnswerEveryFormAsTheClusterDoes(t *testing.T) {
 			l.introduce(panels)
 			for _, change := range l.smallChanges()[:2] {
 				change.make()
-				assert.Equal(t, len(panels), l.refresh(change.name+" of a "+dateType, panels))
+				for i, p := range panels {
+					assert.Equal(t, 1, l.refresh(change.name+" of a "+dateType, panels[i:i+1]), p)
+				}
 			}
 		}
 	})

@@ -10,6 +10,7 @@ import (
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/engine/timeslice"
+	"github.com/histoproxy/histoproxy/internal/panics"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -87,6 +88,10 @@ func (p *slicing) answer(ctx context.Context, j *job) (result, error) {
 		return result{aggregations: aggregations}, err
 	}
 
+	if errors.Is(err, errBuilding) {
+		p.account(w).overrun()
+		return result{}, errDeclined
+	}
 	p.account(w).giveUp()
 	p.dateFields.Invalidate(w.fieldKey())
 	p.engine.options.Logger.Debug("slices were given up", "index", j.req.Index, "error", err)
@@ -105,22 +110,14 @@ func (p *slicing) delegate(ctx context.Context, j *job, w *window) (string, erro
 		j.rest.start()
 	}
 
-	join := func(ctx context.Context, aggs string) (timeslice.Answer, error) {
-		req := req
-		req.Aggs = aggs
-		answer, err := p.slicer.Answer(ctx, req)
-		p.engine.sliced.reused.Add(int64(answer.Reused))
-		p.engine.sliced.recounted.Add(int64(answer.Recounted))
-		return answer, err
-	}
 	var counted timeslice.Answer
 	aggregations, err := j.request.Delegate(ctx, agg.Cluster{
 		Survey: func(ctx context.Context, aggs string) (string, error) {
-			answer, err := join(ctx, aggs)
+			answer, err := p.join(ctx, w, req, aggs)
 			return answer.Aggregations, err
 		},
 		Count: func(ctx context.Context, aggs string) (_ string, err error) {
-			counted, err = join(ctx, aggs)
+			counted, err = p.join(ctx, w, req, aggs)
 			return counted.Aggregations, err
 		},
 	})
@@ -136,6 +133,44 @@ func (p *slicing) delegate(ctx context.Context, j *job, w *window) (string, erro
 		j.rest.answer = envelope(j.rest, counted, time.Since(w.now))
 	}
 	return aggregations, nil
+}
+
+// errBuilding means that slices are still being counted, and the client should not wait for them.
+var errBuilding = errors.New("the slices are not ready")
+
+// join has the slicer answer. Building slices takes a few times as long as asking, and a client
+// with a time-out might never let it end. So the work goes on if the client hangs up or is answered otherwise.
+func (p *slicing) join(ctx context.Context, w *window, req timeslice.Request, aggs string) (timeslice.Answer, error) {
+	req.Aggs = aggs
+	a := p.account(w)
+	patience := a.begin(time.Now())
+
+	var answer timeslice.Answer
+	done := make(chan error, 1)
+	p.engine.inBackground("counting slices", func(closed context.Context) error {
+		detached, cancel := context.WithCancel(context.WithoutCancel(ctx))
+		defer cancel()
+		defer context.AfterFunc(closed, cancel)()
+
+		err := panics.Contain(func() (err error) {
+			answer, err = p.slicer.Answer(detached, req)
+			return err
+		})()
+		p.engine.sliced.reused.Add(int64(answer.Reused))
+		p.engine.sliced.recounted.Add(int64(answer.Recounted))
+		a.end(time.Now(), err)
+		done <- err
+		return err
+	})
+
+	select {
+	case err := <-done:
+		return answer, err
+	case <-ctx.Done():
+		return timeslice.Answer{}, ctx.Err()
+	case <-time.After(patience):
+		return timeslice.Answer{}, errBuilding
+	}
 }
 
 // request returns what the slicer is asked, but for the aggregations.

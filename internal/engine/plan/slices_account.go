@@ -16,6 +16,8 @@ const (
 	longestPause = 1024
 	// A time of asking below quickAsking is measured again after askingLasts. It may have been a cold start's.
 	quickAsking, askingLasts = time.Second, 10 * time.Minute
+	// leastPatience is how long a client may wait for slices, however quick asking is.
+	leastPatience = 3 * time.Second
 	// repeatTries is how often in a row the backend's request cache may miss before it is passed over.
 	repeatTries = 2
 )
@@ -33,6 +35,12 @@ type account struct {
 	credit time.Duration
 	// pause is how many more answers are left to other plans, and lastPause how many were last time.
 	pause, lastPause int
+
+	// running is how many requests slices are being counted for, and progressed when the first began or one last ended.
+	running    int
+	progressed time.Time
+	// overran says that the last client was not kept waiting for them.
+	overran bool
 
 	// last identifies the last window. misses counts the times in a row that the backend took its
 	// full time over the same one again.
@@ -52,7 +60,40 @@ func (a *account) prefersSlices(w *window) bool {
 	defer a.mu.Unlock()
 	outdated := a.asking.value < quickAsking && w.now.Sub(a.asked) > askingLasts
 	mayBeCached := a.repeats(w) && a.misses < repeatTries
-	return a.pause == 0 && a.asking.value >= leastWorthSlicing && !outdated && !mayBeCached
+	building := a.running > 0 && (!a.built || w.now.Sub(a.progressed) > a.asking.value)
+	pays := a.pause == 0 && a.asking.value >= leastWorthSlicing
+	return pays && !outdated && !mayBeCached && !building
+}
+
+// begin books that slices are being counted, and returns how long a client may wait for them.
+func (a *account) begin(now time.Time) time.Duration {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.running == 0 {
+		a.progressed = now
+	}
+	a.running++
+	return max(leastPatience, a.asking.value)
+}
+
+func (a *account) end(now time.Time, err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.running--
+	a.progressed = now
+	if err != nil {
+		a.startPause(1)
+	}
+}
+
+// overrun books that a client's patience ran out. That is expected once, while slices are built.
+func (a *account) overrun() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.overran {
+		a.startPause(1)
+	}
+	a.overran = true
 }
 
 // bookAsking books an answer by another plan.
@@ -79,6 +120,7 @@ func (a *account) bookSlices(w *window, took time.Duration) time.Duration {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.last = maphash.String(windowSeed, w.repeat)
+	a.overran = false
 	saved := a.asking.value - took
 	if !a.built {
 		a.built = true

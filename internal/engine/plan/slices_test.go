@@ -120,6 +120,22 @@ func TestAQuickTimeOfAskingIsMeasuredAgain(t *testing.T) {
 	assert.Equal(t, "asssssss", refreshes(8, slowly, taking(5000), taking(10)))
 }
 
+func TestOthersAreNotKeptWaitingWhileSlicesAreBuilt(t *testing.T) {
+	at := func(seconds int64) *window { return &window{now: time.Unix(seconds, 0)} }
+	var a account
+	a.bookAsking(at(0), 10*time.Second)
+	assert.Equal(t, 10*time.Second, a.begin(at(1).now))
+	assert.False(t, a.prefersSlices(at(2)))
+	a.overrun()
+	a.end(at(40).now, nil)
+	require.True(t, a.prefersSlices(at(41)))
+	a.bookSlices(at(41), time.Second)
+
+	a.begin(at(50).now)
+	assert.True(t, a.prefersSlices(at(51)), "refreshes may overlap")
+	assert.False(t, a.prefersSlices(at(61)), "that one has lost its slices")
+}
+
 func TestSlicesThatKeepFailingAreTriedEverMoreRarely(t *testing.T) {
 	var a account
 	var tried []int
