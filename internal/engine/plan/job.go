@@ -31,8 +31,8 @@ type job struct {
 	// key is set by valuesKey, and binding by bind.
 	key     string
 	binding *binding
-	// windowed is set by window.
-	windowed **window
+	// window finds, once, the job as slices see it. That is nil if they could not answer it.
+	window func() *window
 	// stamp, unless nil, is the state of the values as a plan has just found it.
 	stamp *stamp
 

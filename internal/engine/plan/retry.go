@@ -34,14 +34,15 @@ func meetsKnownFault(answer []byte) bool {
 	return bytes.Contains(beforeHits, []byte(`"array_index_out_of_bounds_exception"`))
 }
 
-// Retry computes a search whose forwarding was Improvable. The refusal is nil if the answer was a partial success.
+// Retry pushes down a search whose forwarding was Improvable. The refusal is nil if the answer was
+// a partial success. It never scans, which would only burden a cluster that is in trouble.
 func (s *Search) Retry(ctx context.Context, refusal *apierr.Error) (search.Response, error) {
 	s.engine.options.OnFallback(search.Forward)
 	s.req.remapped = true
 	s.attempt = s.newAttempt(false)
 	for _, j := range s.attempt.jobs {
 		j.forwardable = false
-		j.untried = onlyPlans(s.engine.plans[search.SourceBackend], search.Pushdown, search.Scan)
+		j.untried = onlyPushdown(j.untried)
 	}
 
 	res, err := s.runAttempt(ctx)

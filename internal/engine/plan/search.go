@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -110,12 +111,12 @@ func (s *Search) Run(ctx context.Context) (search.Response, error) {
 		return s.forwardFirst(ctx)
 	case err == nil || ctx.Err() != nil:
 		return res, err
-	case s.mayForward(err):
-		return s.forwardLast(ctx, err)
-	case errors.Is(err, search.ErrPartial):
+	case errors.Is(err, search.ErrPartial) && !s.verbatim:
 		// No plan has all the shards, so the client gets what the cluster would give: those that answer, marked so.
 		s.attempt = s.newAttempt(true)
 		return s.compute(ctx)
+	case s.mayForward(err):
+		return s.forwardLast(ctx, err)
 	}
 	return res, err
 }
@@ -207,17 +208,18 @@ func (s *Search) newAttempt(allowsPartial bool) *attempt {
 		j.scope = search.NewScope(s.req.Request, s.req.Tree.Options, j.needs.Filters)
 		j.scope.AllowsPartial = allowsPartial
 		j.forwardable = forwardable && len(parts) == 1
+		j.window = sync.OnceValue(func() *window { return findWindow(j) })
 		j.untried = e.plans[s.req.Source]
 		if allowsPartial {
-			j.untried = onlyPlans(j.untried, search.Pushdown)
+			j.untried = onlyPushdown(j.untried)
 		}
 		a.jobs = append(a.jobs, j)
 	}
 	return a
 }
 
-func onlyPlans(plans []plan, names ...search.Plan) []plan {
-	return slices.DeleteFunc(slices.Clone(plans), func(p plan) bool { return !slices.Contains(names, p.name()) })
+func onlyPushdown(plans []plan) []plan {
+	return slices.DeleteFunc(slices.Clone(plans), func(p plan) bool { return p.name() != search.Pushdown })
 }
 
 // compute runs the attempt, and once more if the mapping turns out to have changed.

@@ -28,14 +28,7 @@ type window struct {
 
 func (w *window) fieldKey() string { return w.targetKey + w.Field }
 
-// window returns nil if slices could not answer the job.
-func (j *job) window() *window {
-	if j.windowed == nil {
-		j.windowed = new(findWindow(j))
-	}
-	return *j.windowed
-}
-
+// findWindow returns nil if slices could not answer the job.
 func findWindow(j *job) *window {
 	const leastRoom = 64 << 10
 	body := j.req.Tree.Options
