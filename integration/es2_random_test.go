@@ -51,7 +51,8 @@ var es2Grammar = map[string]string{
 	"ends": `<integers!>:{<lower>:<number>} ¦ <integers!>:{<upper>:<number>} ¦ <floats!>:{<lower>:<decimal>} ¦ ` +
 		`<floats!>:{<upper>:<decimal!>} ¦ "b":{<lower>:<flag>} ¦ "b":{<upper>:<flag>} ¦ <strings!>:{<lower>:<keyword!>} ¦ ` +
 		`"d":{<lower>:<math!>} ¦ "d":{<upper>:<math!>,"time_zone":<zone!>} ¦ "d":{<upper>:2015} ¦ <field!>:{} ¦ ` +
-		`"s":{<lower>:1451642400} ¦ "e":{<upper>:<slashed!>} ¦ "ip":{<lower>:<ip!>} ¦ "d":{<lower>:<formatted>} ¦ "d":{<upper>:<formatted>} ¦ ` +
+		`"s":{<lower>:1451642400} ¦ "e":{<upper>:<slashed!>} ¦ "ip":{<lower>:<ip!>} ¦ ` +
+		`"d":{<lower>:<formatted>} ¦ "d":{<upper>:<formatted>} ¦ ` +
 		`"d":{<upper>:<formatted>,"timeZone":<zone!>}`,
 	"formatted": `<day!>,"format":"YYYY-MM-dd" ¦ "1/1/2016","format":"dd/MM/yyyy" ¦ "2016","format":"YYYY" ¦ ` +
 		`"31.01.16","format":"yyyy-MM||dd.MM.yy" ¦ "2015-53","format":"xxxx-ww" ¦ 20160101,"format":"basicDate" ¦ ` +

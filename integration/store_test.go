@@ -102,6 +102,8 @@ func storeFields() []storeField {
 		{"flag", "boolean", `true|false|"true"|"false"`},
 		{"date", "date", `"2020-01-31"|"2020-01-31T23:30:00Z"|"2020-02-01T00:30:00.250+01:00"|` +
 			`"2020-02"|"2020-02-29T12:00"|"2020-03-29T01:30:00Z"|1580515200000|"1969-12-31T23:59:59.999Z"`},
+		{"nanos", "date_nanos", `"2020-01-31"|"2020-01-31T23:59:59.9995Z"|"2020-02-01T00:30:00.250Z"|1580517000250|` +
+			`"2020-02-01T00:30:00.250000001Z"|"1580517000250.5"|"2020-02-01T00:30:00Z"|"2020-02-01T00:30:00.9999Z"`},
 		{"keyword", "keyword", `"a"|"ab"|"Ab"|"b c"|"é"|"😀"|"ｚ"|12|1.5|true`},
 		{"text", "text", `"Quick fox"|"quick"|"the dog's FOX, 3.5kg"|"e-mail a.b@c.de"|` +
 			`"ÉTÉ été"|"漢字"|"x_y"|"fox"|12|"dog's"`},
@@ -141,7 +143,7 @@ func (g storeGenerator) document(row int) string {
 
 func (g storeGenerator) search() string {
 	order := fmt.Sprintf(`{%q:{"order":%q,"missing":%q}}`,
-		g.pick("byte|integer|o.long|half|float|o.double|flag|date|keyword"), g.pick("asc|desc"), g.pick("_last|_first"))
+		g.pick("byte|integer|o.long|half|float|o.double|flag|date|nanos|keyword"), g.pick("asc|desc"), g.pick("_last|_first"))
 	return fmt.Sprintf(`{"query":%s,"sort":[%s,"row"],"from":%d,"size":%s,"_source":%s}`,
 		g.query(2), order, g.IntN(3), g.pick("5|200"), g.pick(`false|false|false|"row"|"none"`))
 }
@@ -186,7 +188,7 @@ func (g storeGenerator) bounds(field storeField) string {
 	var bounds rawjson.Object
 	for range 1 + g.IntN(2) {
 		value := g.pick(field.values + "|null")
-		if field.name == "date" && g.IntN(2) == 0 {
+		if strings.HasPrefix(field.mapping, "date") && g.IntN(2) == 0 {
 			value = fmt.Sprintf(`"%s||%s"`, g.pick("2020-01-31|2020-03-29T02:00"),
 				g.pick("/d|/w|/M|/y|+1M|-1M/d|+1d|+23h/h|-30m/m|+1y-12M"))
 		}

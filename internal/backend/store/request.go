@@ -78,11 +78,13 @@ func searchOptions(req search.Request) *options.Reader {
 	}
 
 	body := given.Members()
-	for _, name := range []string{"from", "size", "track_total_hits", "version", "seq_no_primary_term", "track_scores"} {
-		if req.Params.Has(name) {
-			// A bare parameter is on.
-			body = body.With(name, rawjson.Quote(cmp.Or(req.Params.Get(name), "true")))
+	for _, name := range []string{"from", "size", "version", "seq_no_primary_term", "track_scores"} {
+		if value := req.Params.Get(name); value != "" {
+			body = body.With(name, rawjson.Quote(value))
 		}
+	}
+	if req.Params.Has("track_total_hits") {
+		body = body.With("track_total_hits", rawjson.Quote(cmp.Or(req.Params.Get("track_total_hits"), "true")))
 	}
 	if req.Params.Has("stored_fields") {
 		var names []string

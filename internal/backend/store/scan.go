@@ -224,12 +224,16 @@ func (c *columnReader) read(rows selection) agg.Column {
 	if c.field != nil {
 		column = rows.Column(c.field.Path)
 	}
-	if rows.count < rows.Rows() || c.widens || c.positions != nil {
+	converts := c.widens || c.positions != nil || c.inNanos()
+	if rows.count < rows.Rows() || converts {
 		column = c.copy(column, rows.mask)
 	}
 	column.Terms = c.terms
 	return column
 }
+
+// inNanos reports that the index holds nanoseconds, where a block has milliseconds.
+func (c *columnReader) inNanos() bool { return c.field != nil && c.field.Type == mapping.DateNanos }
 
 // copy returns the rows in mask, converted, in the reader's buffer.
 func (c *columnReader) copy(from agg.Column, mask []bool) agg.Column {
@@ -242,6 +246,11 @@ func (c *columnReader) copy(from agg.Column, mask []bool) agg.Column {
 	to.Ints = pickSpans(to.Ints[:0], from.Ints, from.Starts, mask)
 	if len(to.Ints) == 0 {
 		return agg.Column{}
+	}
+	if c.inNanos() {
+		for i := range to.Ints {
+			to.Ints[i] /= mapping.NanosPerMilli
+		}
 	}
 	if c.widens {
 		for _, key := range to.Ints {

@@ -183,3 +183,22 @@ func TestReadersSeeWholeWrites(t *testing.T) {
 		write(round + 1)
 	}
 }
+
+func TestScanGivesNanosecondsAsMilliseconds(t *testing.T) {
+	s := open(t, t.TempDir())
+	must(t, s, "PUT", "/a", `{"mappings":{"properties":{"at":{"type":"date_nanos"}}}}`)
+	must(t, s, "PUT", "/a/_doc/1", `{"at":"1970-01-01T00:00:01.002999999Z"}`)
+	assert.Equal(t, "[1002999999]", must(t, s, "GET", "/a/_search?sort=at", "").Get("hits.hits.0.sort").Raw)
+
+	fields, err := s.Fields(t.Context(), search.Request{}, []string{"a*"})
+	require.NoError(t, err)
+	require.Equal(t, map[string]agg.Field{"at": {Type: "date_nanos"}}, fields)
+
+	var millis []int64
+	err = s.Scan(t.Context(), search.Request{}, agg.Needs{Fields: []string{"at"}}, fields, func(b *agg.Block) error {
+		millis = append(millis, b.Columns[0].Ints...)
+		return nil
+	})
+	require.NoError(t, err)
+	assert.Equal(t, []int64{1002}, millis)
+}

@@ -85,7 +85,7 @@ func checkFormat(db *bolt.DB) error {
 		}
 		if found := string(store.Get([]byte(formatKey))); found != format {
 			return fmt.Errorf("%s has format %q, and this release reads format %q; use a newer histoproxy",
-			FileName, found, format)
+				FileName, found, format)
 		}
 		return nil
 	})

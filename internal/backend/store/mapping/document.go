@@ -159,7 +159,7 @@ func (d *document) keep(value table.Value) error {
 // isNull reports whether a scalar stands for no value, as an empty string does in a numeric field.
 func (f *Field) isNull(scalar gjson.Result) bool {
 	if scalar.Raw == `""` {
-		isNumeric := f.Kind() != table.Term && f.Type != Date && f.Type != Boolean
+		isNumeric := f.Kind() != table.Term && !f.IsDate() && f.Type != Boolean
 		return f.coerce && isNumeric
 	}
 	return scalar.Type == gjson.Null

@@ -26,6 +26,7 @@ const (
 	Double       = "double"
 	ScaledFloat  = "scaled_float"
 	Date         = "date"
+	DateNanos    = "date_nanos"
 	Boolean      = "boolean"
 	Keyword      = "keyword"
 	Text         = "text"
@@ -71,6 +72,9 @@ func KindOf(fieldType string) table.Kind {
 // Kind returns the way in which the field's values are held.
 func (f *Field) Kind() table.Kind { return KindOf(f.Type) }
 
+// IsDate reports whether the field holds dates: milliseconds since 1970, or for DateNanos nanoseconds.
+func (f *Field) IsDate() bool { return f.Type == Date || f.Type == DateNanos }
+
 // knownKeys returns the keys that a definition of the given type may have, or nil for an unknown type.
 func knownKeys(fieldType string) []string {
 	leaf := []string{"type", "fields", "meta", "index", "store"}
@@ -79,7 +83,7 @@ func knownKeys(fieldType string) []string {
 		return append(leaf, "doc_values", "null_value", "ignore_malformed", "coerce")
 	case ScaledFloat:
 		return append(knownKeys(Double), "scaling_factor")
-	case Date:
+	case Date, DateNanos:
 		return append(leaf, "doc_values", "null_value", "ignore_malformed", "format")
 	case Boolean:
 		return append(leaf, "doc_values", "null_value", "ignore_malformed")
@@ -149,7 +153,7 @@ func (f *Field) configureFlags() error {
 
 func (f *Field) configureType() (err error) {
 	switch f.Type {
-	case Date:
+	case Date, DateNanos:
 		f.Format = f.options.Get("format").String()
 		f.Dates, err = DateFormat(f.Format)
 	case ScaledFloat:

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -48,6 +49,8 @@ func (f *Field) Parse(scalar gjson.Result) (table.Value, error) {
 		value.Key, err = ParseBoolean(text)
 	case f.Type == Date:
 		value.Key, err = f.Dates.Parse(text)
+	case f.Type == DateNanos:
+		value.Key, err = f.parseNanos(text)
 	case scalar.Type == gjson.String && !f.coerce:
 		err = errors.New("a number was given as a string, and [coerce] is false")
 	case value.Kind == table.Float:
@@ -56,6 +59,42 @@ func (f *Field) Parse(scalar gjson.Result) (table.Value, error) {
 		value.Key, err = f.parseInteger(text)
 	}
 	return value, err
+}
+
+// NanosPerMilli converts between the keys of the two types of date.
+const NanosPerMilli = 1_000_000
+
+func (f *Field) parseNanos(text string) (int64, error) {
+	millis, err := f.Dates.Parse(text)
+	if err != nil {
+		return 0, err
+	}
+	finer := NanosOfMilli(text, f.Format)
+	if millis < 0 || millis > (math.MaxInt64-finer)/NanosPerMilli {
+		return 0, errors.New("a [date_nanos] must lie between 1970 and 2262-04-11")
+	}
+	return millis*NanosPerMilli + finer, nil
+}
+
+var (
+	finerClock   = regexp.MustCompile(`(?:\d\d:\d\d|T\d{6})[.,]\d{3}(\d{1,6})`)
+	finerMillis  = regexp.MustCompile(`^\d+\.(\d{1,6})$`)
+	finerSeconds = regexp.MustCompile(`^\d+\.\d{3}(\d{1,6})$`)
+)
+
+// NanosOfMilli returns what a valid date of the given format has beyond its whole milliseconds.
+func NanosOfMilli(text, format string) int64 {
+	finerNumber := finerMillis
+	if strings.Contains(format, "epoch_second") {
+		finerNumber = finerSeconds
+	}
+	for _, pattern := range []*regexp.Regexp{finerClock, finerNumber} {
+		if found := pattern.FindStringSubmatch(text); found != nil {
+			nanos, _ := strconv.ParseInt((found[1] + "00000")[:6], 10, 64)
+			return nanos
+		}
+	}
+	return 0
 }
 
 // ParseBoolean returns what a boolean field stores for a text.

@@ -1,7 +1,9 @@
 package query
 
 import (
+	"cmp"
 	"math/big"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -10,18 +12,18 @@ import (
 	"github.com/histoproxy/histoproxy/internal/elastic/datemath"
 )
 
-// dateEdge returns the outermost millisecond that a bound lets in. A date such as 2020-03-04 is a
-// period, which a bound includes or excludes whole.
-func dateEdge(dates datemath.Parser, b bound, isUpper bool) (*big.Int, error) {
-	millis, err := dates.Parse(mapping.Literal(b.value), isUpper != b.exclusive)
-	return b.inward(big.NewInt(millis), isUpper), err
+// dateReader reads the bounds of a range on a date field.
+type dateReader struct {
+	datemath.Parser
+	// pattern is the Parser's format as it was written.
+	pattern string
+	inNanos bool
 }
 
-// dateParser returns what reads the dates of a range.
-func (c *compiler) dateParser(field *mapping.Field, in interval) (datemath.Parser, error) {
+func (c *compiler) dateReader(field *mapping.Field, in interval) (dateReader, error) {
 	zone, err := datemath.Zone(in.zone)
 	if err != nil {
-		return datemath.Parser{}, apierr.BadRequest("%v", err)
+		return dateReader{}, apierr.BadRequest("%v", err)
 	}
 
 	hasNumber := in.lower.value.Type == gjson.Number || in.upper.value.Type == gjson.Number
@@ -32,5 +34,37 @@ func (c *compiler) dateParser(field *mapping.Field, in interval) (datemath.Parse
 	if in.format != "" {
 		format, err = mapping.DateFormat(in.format)
 	}
-	return datemath.Parser{Format: format, Zone: zone, Now: c.Now}, err
+	return dateReader{
+		Parser:  datemath.Parser{Format: format, Zone: zone, Now: c.Now},
+		pattern: cmp.Or(in.format, field.Format),
+		inNanos: field.Type == mapping.DateNanos,
+	}, err
+}
+
+// edge returns the outermost key that a bound lets in. A date such as 2020-03-04 is a period,
+// which a bound includes or excludes whole.
+func (r dateReader) edge(b bound, isUpper bool) (*big.Int, error) {
+	text := mapping.Literal(b.value)
+	roundUp := isUpper != b.exclusive
+	millis, err := r.Parse(text, roundUp)
+
+	key := big.NewInt(millis)
+	if r.inNanos {
+		key.Mul(key, big.NewInt(mapping.NanosPerMilli))
+		key.Add(key, big.NewInt(r.nanosOfMilli(text, millis, roundUp)))
+	}
+	return b.inward(key, isUpper), err
+}
+
+// nanosOfMilli returns where a bound lies within its millisecond. Date math works in whole ones.
+func (r dateReader) nanosOfMilli(text string, millis int64, roundUp bool) int64 {
+	if datemath.UsesNow(text) || strings.Contains(text, "||") {
+		return 0
+	}
+	first, _ := r.Parse(text, false)
+	isWholeNumber := strings.Trim(text, "0123456789") == ""
+	if roundUp && (first != millis || isWholeNumber) {
+		return mapping.NanosPerMilli - 1
+	}
+	return mapping.NanosOfMilli(text, r.pattern)
 }

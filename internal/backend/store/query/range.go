@@ -126,12 +126,12 @@ func (c *compiler) spanOfValue(field *mapping.Field, value gjson.Result) (span, 
 
 func (c *compiler) spanOf(field *mapping.Field, in interval) (span, error) {
 	edge := func(b bound, isUpper bool) (*big.Int, error) { return numberEdge(field, b, isUpper) }
-	if field.Type == mapping.Date {
-		dates, err := c.dateParser(field, in)
+	if field.IsDate() {
+		dates, err := c.dateReader(field, in)
 		if err != nil {
 			return span{}, err
 		}
-		edge = func(b bound, isUpper bool) (*big.Int, error) { return dateEdge(dates, b, isUpper) }
+		edge = dates.edge
 	}
 	ends := [2]*big.Int{big.NewInt(math.MinInt64), big.NewInt(math.MaxInt64)}
 	for i, b := range [2]bound{in.lower, in.upper} {
