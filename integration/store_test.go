@@ -189,7 +189,7 @@ func (g storeGenerator) bounds(field storeField) string {
 	for range 1 + g.IntN(2) {
 		value := g.pick(field.values + "|null")
 		if strings.HasPrefix(field.mapping, "date") && g.IntN(2) == 0 {
-			value = fmt.Sprintf(`"%s||%s"`, g.pick("2020-01-31|2020-03-29T02:00"),
+			value = fmt.Sprintf(`"%s||%s"`, g.pick("2020-01-31|2020-03-29T02:00:00"),
 				g.pick("/d|/w|/M|/y|+1M|-1M/d|+1d|+23h/h|-30m/m|+1y-12M"))
 		}
 		bounds = bounds.With(g.pick("gt|gte|lt|lte|from|to"), value)

@@ -111,6 +111,8 @@ func (f sortField) absent(fieldType string) sortValue {
 	switch {
 	case mapping.KindOf(fieldType) == table.Term:
 		return sortValue{fieldType: fieldType, missing: sign}
+	case fieldType == mapping.DateNanos && sign < 0:
+		return sortValue{fieldType: fieldType}
 	case mapping.KindOf(fieldType) == table.Float:
 		v.key = table.FloatKey(math.Inf(1))
 	case fieldType == mapping.Integer || fieldType == mapping.Short || fieldType == mapping.Byte:

@@ -42,9 +42,9 @@ func (a *adapter) valueFields() []field {
 // inAll writes out a clause that has no field.
 func (s *stringAdapter) inAll(c clause) string {
 	fields := s.valueFields()
-	isAnalyzed := !slices.ContainsFunc(fields, func(f field) bool { return !f.is(analyzed) })
+	isOneText := len(fields) == 0 || len(fields) == 1 && fields[0].is(analyzed)
 	isOfLetters := wordsOfLetters.MatchString(c.text) && c.slop == "" && s.lowers
-	if !isOfLetters && !(isAnalyzed && len(fields) <= 1) {
+	if !isOfLetters && !isOneText {
 		s.refuse("a search of [_all] for [%.50s]", allAdvice, c.text+c.slop)
 	}
 
