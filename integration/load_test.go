@@ -73,11 +73,11 @@ func TestLoadTakesExportsOfElasticsearchBackIn(t *testing.T) {
 		output, err := loadCommand(t, cluster, export, "load", first, "-")
 		require.NoError(t, err, output)
 
-		saved := mustCall(t, cluster, http.MethodGet, "/"+first+"/_search", "").Raw
+		saved := mustCall(t, cluster, http.MethodGet, "/"+first+"/_search", "").Get("@this").Raw
 		output, err = loadCommand(t, cluster, saved, "load", second, "-")
 		require.NoError(t, err, output)
 		assert.JSONEq(t, `{"@timestamp":"2024-01-05T10:00:00.000Z","bytes":1234}`,
-			mustCall(t, cluster, http.MethodGet, "/"+second+"/_source/a", "").Raw)
+			mustCall(t, cluster, http.MethodGet, "/"+second+"/_source/a", "").Get("@this").Raw)
 	})
 }
 
