@@ -257,6 +257,12 @@ func totalsCases() []loadCase {
 			note:      "may be a row of totals",
 		},
 		{
+			name:      "a small sum by chance",
+			file:      "k,v\na,1\nb,2\nc,3\nd,4\ne,5\nf,15\n",
+			documents: `{"k":"a","v":1} {"k":"b","v":2} {"k":"c","v":3} {"k":"d","v":4} {"k":"e","v":5} {"k":"f","v":15}`,
+			note:      "may be a row of totals",
+		},
+		{
 			name:      "a sum within a series",
 			file:      "k,v\nw1,523\nw2,381\nw3,712\nw4,1616\n",
 			documents: `{"k":"w1","v":523} {"k":"w2","v":381} {"k":"w3","v":712} {"k":"w4","v":1616}`,

@@ -120,6 +120,7 @@ func (a agreement) beyondChance() bool {
 	if a.addends == 2 {
 		return a.digits >= needed+2
 	}
-	// An ordinary row is seldom as large as many others together.
-	return a.addends > 2 && a.digits+min(1.5, float64(a.addends-3)/2) >= needed
+	// An ordinary row is seldom as large as many others together, unless all are small.
+	const fewestDigits = 1.5
+	return a.addends > 2 && a.digits >= fewestDigits && a.digits+min(1.5, float64(a.addends-3)/2) >= needed
 }
