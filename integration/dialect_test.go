@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/histoproxy/histoproxy/internal/server/dialect/dialecttest"
+	"github.com/histoproxy/histoproxy/internal/testkit/dialecttest"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 	"github.com/histoproxy/histoproxy/proxy"
 )

@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/histoproxy/histoproxy/internal/backend/store"
-	"github.com/histoproxy/histoproxy/internal/backend/store/script"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/testkit/script"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 

@@ -21,7 +21,7 @@ import (
 
 	"github.com/histoproxy/histoproxy/internal/backend/store"
 	"github.com/histoproxy/histoproxy/internal/backend/store/disk"
-	"github.com/histoproxy/histoproxy/internal/backend/store/script"
+	"github.com/histoproxy/histoproxy/internal/testkit/script"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 )
 

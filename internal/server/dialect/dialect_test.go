@@ -10,7 +10,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/server/dialect"
-	"github.com/histoproxy/histoproxy/internal/server/dialect/dialecttest"
+	"github.com/histoproxy/histoproxy/internal/testkit/dialecttest"
 )
 
 func TestSearchRefusesPartialAnswers(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/histoproxy/histoproxy/agg"
-	"github.com/histoproxy/histoproxy/internal/server/dialect/dialecttest"
+	"github.com/histoproxy/histoproxy/internal/testkit/dialecttest"
 	"github.com/histoproxy/histoproxy/internal/testkit/testnode"
 	"github.com/histoproxy/histoproxy/proxy"
 	"github.com/histoproxy/histoproxy/rewrite"

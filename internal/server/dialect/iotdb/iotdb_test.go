@@ -16,7 +16,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/server/dialect"
-	"github.com/histoproxy/histoproxy/internal/server/dialect/dialecttest"
+	"github.com/histoproxy/histoproxy/internal/testkit/dialecttest"
 	"github.com/histoproxy/histoproxy/internal/testkit/seeded"
 )
 
