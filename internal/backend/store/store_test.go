@@ -212,11 +212,12 @@ func TestLimits(t *testing.T) {
 func TestBulkIsStoredInBatches(t *testing.T) {
 	s := open(t, t.TempDir())
 	must(t, s, "PUT", "/a/_doc/1", `{"text":"`+strings.Repeat("x", 1<<20)+`"}`)
-	var updates string
+	var updates strings.Builder
 	for n := range 9 {
-		updates += fmt.Sprintf("{\"update\":{\"_id\":\"1\"}}\n{\"doc\":{\"n\":%d}}\n", n)
+		fmt.Fprintf(&updates, "{\"update\":{\"_id\":\"1\"}}\n{\"doc\":{\"n\":%d}}\n", n)
 	}
-	assert.Equal(t, "[2,3,4,5,6,7,8,9,10]", must(t, s, "POST", "/a/_bulk", updates).Get("items.#.update._version").Raw)
+	answer := must(t, s, "POST", "/a/_bulk", updates.String())
+	assert.Equal(t, "[2,3,4,5,6,7,8,9,10]", answer.Get("items.#.update._version").Raw)
 	// Each batch replaces the row in memory once.
 	assert.JSONEq(t, `[{"docs.deleted":"2"}]`, must(t, s, "GET", "/_cat/indices?format=json&h=docs.deleted", "").Raw)
 }
