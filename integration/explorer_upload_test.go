@@ -17,7 +17,8 @@ func (p explorerPage) drop(name, content string) {
 	p.t.Helper()
 	p.eval(fmt.Sprintf(`window.dragged = new DataTransfer(), dragged.items.add(new File([%q], %q))`, content, name))
 
-	const fire = `document.body.dispatchEvent(new DragEvent(%q, {dataTransfer: dragged, bubbles: true, cancelable: true}))`
+	const fire = `document.body.dispatchEvent(
+		new DragEvent(%q, {dataTransfer: dragged, bubbles: true, cancelable: true}))`
 	p.eval(fmt.Sprintf(fire, "dragover"))
 	p.sees("#drop", "Drop a CSV")
 	p.eval(fmt.Sprintf(fire, "drop"))
@@ -36,7 +37,7 @@ func explorerUpload(p explorerPage) {
 	p.sees("#upload-notes", `line 4 rejected: column "cost": "<i>"`)
 	p.sees("#title", "cost in small-2")
 	p.sees("#summary", "3 documents")
-	assert.Equal(p.t, "", p.eval(`document.querySelector("#upload-notes i") ?? ""`))
+	assert.Empty(p.t, p.eval(`document.querySelector("#upload-notes i") ?? ""`))
 	p.screenshot("loaded")
 
 	p.drop("visits 2024.csv", "day,town\n01/02/2024,Oslo\n03/04/2024,Riga\n")
@@ -53,6 +54,11 @@ func explorerUpload(p explorerPage) {
 	p.sees("#upload-title", "Loaded 2 rows of visits 2024.csv into visits.")
 	p.sees("#title", "day in visits")
 	p.sees("#plot text", "Feb")
+
+	p.drop("two.json", `{"old":[{"n":1},{"n":2}],"new rows":[{"n":3},{"n":4},{"n":5}]}`)
+	p.sees("#upload-answers button", "--rows old|--rows 'new rows'")
+	p.do(chromedp.Click("#upload-answers button:nth-child(2)"))
+	p.sees("#upload-title", "Loaded 3 rows of two.json into two.")
 
 	p.do(chromedp.Click("#upload-close"))
 	assert.Equal(p.t, "true", p.eval(`document.getElementById("upload").hidden`))

@@ -103,7 +103,7 @@ func timeBins(multiple, unit string, opts Options) (bins, error) {
 	}
 
 	option := "fixed_interval"
-	if strings.Contains("dwMqy", unit) {
+	if strings.ContainsAny(unit, "dwMqy") {
 		option = "calendar_interval"
 	}
 	b := bins{
@@ -229,7 +229,9 @@ func (b bins) aggregation(f field, opts Options) (rawjson.Object, error) {
 	if b.byCalendar(f) {
 		kind, options = "date_histogram", b.dateHistogram
 	}
-	options = options.With("field", rawjson.Quote(f.name)).With("show", `["to"]`)
+
+	// A bare cluster names the first option that it does not know, which ErrNoProxy is told by.
+	options = slices.Concat(rawjson.Object{}.With("show", `["to"]`), options).With("field", rawjson.Quote(f.name))
 
 	if b.byCalendar(f) && opts.TimeZone != "" {
 		options = options.With("time_zone", rawjson.Quote(opts.TimeZone))

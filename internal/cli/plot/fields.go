@@ -24,6 +24,8 @@ type field struct {
 	doubt error
 }
 
+func (f field) isInDoubt() bool { return f.doubt != nil }
+
 func (f field) isDate() bool { return f.mappingType == "date" || f.mappingType == "date_nanos" }
 
 func (f field) isPlottable() bool {

@@ -35,7 +35,7 @@ type entry struct {
 func (d dataset) overview(ctx context.Context, q Query) (*Overview, error) {
 	const searchesAtOnce = 4
 
-	listed := d.fields.where(func(f field) bool { return f.isPlottable() || f.doubt != nil })
+	listed := d.fields.where(func(f field) bool { return f.isPlottable() || f.isInDoubt() })
 	if len(listed) == 0 {
 		return nil, fmt.Errorf("no field is numeric; the fields are %s", cmp.Or(d.fields.list(), "none"))
 	}
@@ -59,7 +59,7 @@ func (d dataset) overview(ctx context.Context, q Query) (*Overview, error) {
 }
 
 func (d dataset) entry(ctx context.Context, f field, q Query) (entry, error) {
-	if f.doubt != nil {
+	if f.isInDoubt() {
 		return entry{field: f}, nil
 	}
 
@@ -94,7 +94,7 @@ func (o *Overview) Text(_ int, color bool) string {
 	for _, e := range o.entries {
 		name := printable.String(e.name)
 		out.WriteString(name + strings.Repeat(" ", nameWidth-uniseg.StringWidth(name)) + "  ")
-		if e.doubt != nil {
+		if e.isInDoubt() {
 			out.WriteString(printable.String(e.doubt.Error()) + "\n")
 			continue
 		}
@@ -105,7 +105,7 @@ func (o *Overview) Text(_ int, color bool) string {
 }
 
 func (e entry) valueRange() string {
-	if e.doubt != nil || e.histogram.Summary.Values == 0 {
+	if e.isInDoubt() || e.histogram.Summary.Values == 0 {
 		return "no values"
 	}
 
@@ -134,7 +134,7 @@ func (o *Overview) CSV() string {
 	rows := [][]string{{"field", "type", "missing", "min", "max", "error"}}
 	for _, e := range o.entries {
 		name, h := textCell(e.name), e.histogram
-		if e.doubt != nil {
+		if e.isInDoubt() {
 			rows = append(rows, []string{name, e.mappingType, "", "", "", textCell(e.doubt.Error())})
 			continue
 		}
@@ -156,7 +156,7 @@ func (o *Overview) JSON() string {
 
 func (e entry) json() rawjson.Object {
 	object := rawjson.Object{}.With("field", rawjson.Quote(e.name)).With("type", rawjson.Quote(e.mappingType))
-	if e.doubt != nil {
+	if e.isInDoubt() {
 		return object.With("error", rawjson.Quote(e.doubt.Error()))
 	}
 

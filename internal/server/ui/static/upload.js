@@ -139,9 +139,9 @@ const shellWord = String.raw`(?:'[^']*'|"[^"]*"|\\.|[^\s'"\\])+`;
  * @param {string} reason
  */
 function flagsIn(reason) {
-  const switches = "--no-header|--keep-totals";
+  const switches = "(?<=pass |or )(?:--no-header|--keep-totals)";
   const withValue = String.raw`--[a-z-]+ (?!or |if |and |[A-Z]{4,}\b)${shellWord}?(?=$|[,;)](?: |$)| or | if | \()`;
-  return [...new Set(reason.match(new RegExp(`(?<=(?:pass|or|as in|,) )(?:${switches}|${withValue})`, "g")))];
+  return [...new Set(reason.match(new RegExp(`${switches}|${withValue}`, "g")))];
 }
 
 /**
