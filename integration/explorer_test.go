@@ -170,7 +170,8 @@ func explorerComparison(p explorerPage) {
 
 func explorerLongKeys(p explorerPage) {
 	p.sees("#plot text", "9007199254740993")
-	p.do(chromedp.Focus("#chart"), chromedp.KeyEvent(kb.Home), chromedp.KeyEvent(kb.ArrowRight), chromedp.KeyEvent(kb.Enter))
+	p.do(chromedp.Focus("#chart"), chromedp.KeyEvent(kb.Home), chromedp.KeyEvent(kb.ArrowRight))
+	p.do(chromedp.KeyEvent(kb.Enter))
 	p.sees("#summary", "1 document · 1 bucket of 1 · 9007199254740993 ≤ big < 9007199254740994")
 }
 
