@@ -61,10 +61,6 @@ type Request struct {
 	memory memory
 }
 
-func newRequest(options *settings) *Request {
-	return &Request{options: options, memory: memory{options: options}}
-}
-
 // Parse reads the value of a search's "aggs" member. Its errors are of type *Error.
 func Parse(aggs string, options Options) (*Request, error) {
 	if !gjson.Valid(aggs) {
@@ -94,7 +90,7 @@ func ParseTree(root *dsl.Node, options Options) (*Request, error) {
 		return nil, err
 	}
 
-	r := newRequest(&settings{Options: options})
+	r := &Request{options: &settings{Options: options}}
 	r.root = &node{options: r.options, written: root}
 	taken := root.Children
 	if !options.Standalone {
@@ -197,7 +193,7 @@ func (r *Request) begin(ctx context.Context) error {
 		return errors.New("the request cannot be answered before Bind has succeeded")
 	}
 	r.ctx = ctx
-	r.memory.used = 0
+	r.memory = memory{options: r.options, reserved: r.memory.reserved}
 	return ctx.Err()
 }
 
@@ -270,10 +266,8 @@ func (r *Request) divide(match func(*node) bool) (matching, others *Request) {
 		if len(children) == 0 {
 			return nil
 		}
-		p := newRequest(r.options)
-		p.root = &node{options: r.options, written: r.root.written, children: children}
-		p.rest, p.bound = r.rest, r.bound
-		return p
+		root := &node{options: r.options, written: r.root.written, children: children}
+		return &Request{options: r.options, root: root, rest: r.rest, bound: r.bound}
 	}
 	return part(true), part(false)
 }

@@ -21,3 +21,13 @@
   rules: [{name: a, match: {aggregation: s, field: stock}, source: local}]
   body: '{"aggs":{"t":{"terms":{"field":"stock"},"aggs":{"s":{"sum":{}}}}}}'
   want: {applied: [a], source: local}
+
+- name: for a 2.x client the nearest ancestor always gives the field
+  rules: [{name: a, translate: es2}]
+  body: '{"aggs":{"r":{"range":{"field":"cost"},"aggs":{"t":{"terms":{"field":"stock"},"aggs":{"s":{"sum":{}}}}}}}}'
+  want:
+    applied: [a]
+    es2: true
+    body: >
+      {"aggs":{"r":{"range":{"field":"cost"},"aggs":{"t":{"terms":{"field":"stock"},"aggs":{"s":{"sum":{"field":"stock"}}}}}}},
+      "track_total_hits":true}

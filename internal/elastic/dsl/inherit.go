@@ -107,8 +107,10 @@ func (m Mapping) Inherit(n *Node) {
 	n.Options = own
 }
 
-// FieldOwner is Owner where the mapping is not known.
-func (n *Node) FieldOwner() *Node { return Mapping(nil).Owner(n) }
+// FieldOwner is Owner in a search that Elasticsearch 2.4 answers, where the nearest ancestor always suits.
+func (n *Node) FieldOwner() *Node { return Mapping(allNumeric).Owner(n) }
 
-// Inherit is Mapping.Inherit where the mapping is not known.
-func (n *Node) Inherit() { Mapping(nil).Inherit(n) }
+// Inherit is Mapping.Inherit in such a search.
+func (n *Node) Inherit() { Mapping(allNumeric).Inherit(n) }
+
+func allNumeric(string) bool { return true }

@@ -106,11 +106,11 @@ func TestWhatIsNotKnownToBeExactDoesNotCompile(t *testing.T) {
 		"MovingFunctions.holtWinters(values, 0.3, 0.1, 0.1, 1.5, false)", strings.Repeat("1+", 2000) + "1",
 	} {
 		_, err := painless.CompileFormula(source, environment)
-		assert.Error(t, err, source)
+		require.Error(t, err, source)
 	}
 	for _, source := range []string{"1", "1 == null", "true == 1", "1 && true", "if (params.a > 1) { true }"} {
 		_, err := painless.CompileCondition(source, environment)
-		assert.Error(t, err, source)
+		require.Error(t, err, source)
 	}
 	_, err := painless.CompileFormula("values.length", painless.Environment{})
 	assert.ErrorContains(t, err, "[values]")
