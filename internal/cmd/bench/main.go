@@ -29,6 +29,7 @@ func groups() []group {
 	return []group{
 		{"traffic", runTraffic},
 		{"dashboard", runDashboard},
+		{"dates", runDates},
 		{"values", runValues},
 		{"plot", runPlot},
 	}
