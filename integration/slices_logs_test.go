@@ -68,6 +68,8 @@ type slicesLogs struct {
 	slow atomic.Bool
 
 	alias, dateType string
+	// oneShard is for servers on which only such indices are sliced.
+	oneShard bool
 	// indices has the one that is written to last.
 	indices []string
 	lines   []slicesLine
@@ -85,6 +87,7 @@ func slicesStart(t *testing.T, admin testnode.Endpoint, dateType string, documen
 	}
 	l.start = l.now - 6*slicesHour
 	l.rights.Store(&admin.Header)
+	l.oneShard = !slicesPicksCopies(t, admin)
 
 	target, err := url.Parse(admin.URL)
 	require.NoError(t, err)
@@ -110,6 +113,13 @@ func slicesStart(t *testing.T, admin testnode.Endpoint, dateType string, documen
 		l.write(bulk.String())
 	}
 	return l
+}
+
+// slicesPicksCopies reports whether a server can be asked for one copy of one shard.
+func slicesPicksCopies(t *testing.T, server testnode.Endpoint) bool {
+	t.Helper()
+	version := mustCall(t, server, http.MethodGet, "/_nodes/_local", "").Get("nodes.*.version").Str
+	return !strings.HasPrefix(version, "7.") && !strings.HasPrefix(version, "1.")
 }
 
 var slicesTook = regexp.MustCompile(`"took":\d+`)
@@ -149,6 +159,9 @@ func (h slicesReasons) Handle(_ context.Context, record slog.Record) error {
 func (l *slicesLogs) newest() string { return l.indices[len(l.indices)-1] }
 
 func (l *slicesLogs) create(index string, shards int) {
+	if l.oneShard {
+		shards = 1
+	}
 	mustCall(l.t, l.admin, http.MethodPut, "/"+index, fmt.Sprintf(slicesMapping, shards, l.dateType))
 	mustCall(l.t, l.admin, http.MethodGet, "/_cluster/health/"+index+"?wait_for_status=green", "")
 	mustCall(l.t, l.admin, http.MethodPut, "/"+index+"/_alias/"+l.alias, "")

@@ -250,6 +250,7 @@ func TestSlicesAnswerEveryFormAsTheClusterDoes(t *testing.T) {
 			"c":{"cumulative_sum":{"buckets_path":"s"}}}}`),
 		slicesGrafana("*", `{"terms":{"field":"service"},"aggs":{"t":{`+slicesOverTime+`,"aggs":{
 			"e":{"extended_stats":{"field":"rating"}},"first":{"min":{"field":"@timestamp"}}}}}}`),
+		slicesGrafana("*", `{`+slicesOverTime+`,"aggs":{"last":{"top_hits":{"size":1,"sort":{"@timestamp":"desc"}}}}}`),
 		slicesOurs(`"interval":12.5,"mode":"exact"`),
 		slicesOurs(`"interval":25,"mode":"legacy"`),
 		slicesOurs(`"bins":{"log":{"base":2}}`),
@@ -319,6 +320,7 @@ func TestSlicesFollowTheCallersRights(t *testing.T) {
 	half := http.Header{"Authorization": {testnode.HalfAuthorization}}
 	panels := slicesDashboard()
 	l.rights.Store(&half)
+	l.proxied = withHeader(l.proxied, "Authorization", "Bearer unchanged")
 	l.introduceForGood(panels)
 
 	changes := []slicesChange{

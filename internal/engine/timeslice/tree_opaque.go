@@ -29,18 +29,24 @@ func assignOpaque(t tree) (err error) {
 // isSelfContained is false for whatever reads scores, the clock or documents outside its bucket.
 func (n *node) isSelfContained() bool {
 	options := n.options.String()
+	mentions := func(words ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(options, `"`+word) })
+	}
 	switch {
 	case n.isPipeline():
 		return true
-	case strings.Contains(options, `"script`), strings.Contains(options, `"_score"`):
+	case mentions("script", `_score"`):
 		return false
+	case n.kind == "top_hits" || n.kind == "top_metrics":
+		return n.options.Has("sort") && !mentions("track_scores", "explain", "highlight", `nested"`, `_doc"`)
 	case n.kind == "terms":
 		// With a min_doc_count of 0 it lists the terms of the whole index.
 		least := n.options.Get("min_doc_count")
 		return !least.Exists() || least.Int() > 0
 	}
 	return n.readsNumbers() || slices.Contains([]string{
-		"value_count", "cardinality", "weighted_avg", "top_metrics", "string_stats", "geo_bounds", "geo_centroid",
+		"value_count", "cardinality", "weighted_avg", "rate", "string_stats", "matrix_stats", "multi_terms",
+		"geo_bounds", "geo_centroid", "geohash_grid", "geotile_grid",
 		"filter", "filters", "missing", "nested", "reverse_nested", "range", "date_range", "ip_range", "date_histogram",
 	}, n.kind)
 }
