@@ -97,6 +97,7 @@ linters:
             - $gostd
             - github.com/tidwall
             - go.yaml.in/yaml
+            - golang.org/x/text
             - github.com/histoproxy/histoproxy/internal/rawjson
         # These two do no I/O.
         libraries:

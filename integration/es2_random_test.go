@@ -16,7 +16,8 @@ import (
 // <name!> is that symbol's text as a JSON string.
 var es2Grammar = map[string]string{
 	// The documents' values.
-	"keyword": `red ¦ Red ¦ RED ¦ rest ¦ dark red ¦ dark-red ¦ red_oak ¦ red.oak ¦ oak ¦ a ¦ b ¦ 1 ¦ d ¦ 2.5 ¦ true`,
+	"keyword": `red ¦ Red ¦ RED ¦ rest ¦ dark red ¦ dark-red ¦ red_oak ¦ red.oak ¦ oak ¦ a ¦ b ¦ 1 ¦ d ¦ 2.5 ¦ true ¦ ` +
+		`Café ps4`,
 	"word":    `oak ¦ Oak ¦ table ¦ tables ¦ chair ¦ red ¦ the ¦ cable ¦ 1`,
 	"words":   `<word> ¦ <word> <word> ¦ <word> <word> <word> ¦ <word>-<word>`,
 	"int":     `-3 ¦ -2 ¦ 0 ¦ 1 ¦ 2 ¦ 3 ¦ 4 ¦ 44`,
@@ -93,9 +94,10 @@ var es2Grammar = map[string]string{
 		`<floats>:<open><decimal> TO *<close> ¦ d:"<date>" ¦ d:<day> ¦ d:<open><math> TO <math><close> ¦ d:<than><day> ¦ ` +
 		`e:"<slashed>" ¦ ip:<ip> ¦ ip:"10.0.0.0/24" ¦ <field>:* ¦ _exists_:<field> ¦ _missing_:<field> ¦ ` +
 		`absent:<text> ¦ o.\*:<word> ¦ * ¦ <text> ¦ <word>`,
-	"joint":    `  ¦   ¦  AND  ¦  OR  ¦  &&  ¦  NOT  ¦  AND NOT  ¦  + ¦  - ¦  OR ! ¦  - `,
-	"string":   `<clause> ¦ <clause> ¦ <clause><joint><string> ¦ (<string>)<joint><clause> ¦ -<clause> ¦ NOT (<string>)`,
-	"unnamed":  `red ¦ Oak ¦ true ¦ dark ¦ re* ¦ "dark" ¦ <unnamed><joint>table ¦ a -<unnamed>`,
+	"joint":  `  ¦   ¦  AND  ¦  OR  ¦  &&  ¦  NOT  ¦  AND NOT  ¦  + ¦  - ¦  OR ! ¦  - `,
+	"string": `<clause> ¦ <clause> ¦ <clause><joint><string> ¦ (<string>)<joint><clause> ¦ -<clause> ¦ NOT (<string>)`,
+	"unnamed": `red ¦ Oak ¦ true ¦ dark ¦ re* ¦ "dark" ¦ <unnamed><joint>table ¦ a -<unnamed> ¦ ` +
+		`PS4 ¦ café ¦ r?d ¦ *able ¦ r*k ¦ dark-oak`,
 	"operator": `"default_operator":"or" ¦ "default_operator":"AND" ¦ "minimum_should_match":<minimum>`,
 	"reading": `"fields":<fields> ¦ "default_field":<strings!> ¦ "defaultField":"t","analyze_wildcard":true ¦ ` +
 		`"default_field":"k","lowercase_expanded_terms":false ¦ "default_field":"t","auto_generate_phrase_queries":true ¦ ` +

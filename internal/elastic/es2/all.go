@@ -22,9 +22,16 @@ const (
 	betweenWord = "([^" + wordLetters + "'.:]|[^" + wordLetters + "]{2,})"
 )
 
-// wordsOfLetters matches what can only have come from a string: no number, date or address has
-// a word of letters alone.
-var wordsOfLetters = regexp.MustCompile(`^(?:[a-zA-Z]+\*?|"[a-zA-Z]+(?: [a-zA-Z]+)*")$`)
+// plainWord can only have come from a string: no word of a number, a date or an address starts with a letter.
+const plainWord = "[" + letters + "][" + letters + "0-9]*"
+
+var (
+	// ofStrings matches such a word, a phrase of them, and a pattern that fits no others. A number
+	// or a date may have an e, a t or a z after a digit.
+	ofStrings = regexp.MustCompile(`^(?:"` + plainWord + `(?: ` + plainWord + `)*"|` +
+		`(?:[` + letters + `]|[*?]+[etzETZ]*[a-df-su-yA-DF-SU-Y])[` + letters + `0-9*?]*)$`)
+	hyphenated = regexp.MustCompile(`^` + plainWord + `(?:-` + plainWord + `)+$`)
+)
 
 // valueFields returns the fields whose values went into _all, or the one that stands in for it.
 func (a *adapter) valueFields() []field {
@@ -43,35 +50,48 @@ func (a *adapter) valueFields() []field {
 func (s *stringAdapter) inAll(c clause) string {
 	fields := s.valueFields()
 	isOneText := len(fields) == 0 || len(fields) == 1 && fields[0].is(analyzed)
-	isOfLetters := wordsOfLetters.MatchString(c.text) && c.slop == "" && s.lowers
-	if !isOfLetters && !isOneText {
+	isPlain := c.slop == "" && s.lowers
+	if !isOneText && isPlain && hyphenated.MatchString(c.text) && !s.options.Has("minimum_should_match") {
+		return s.eachInAll(strings.Split(c.text, "-"))
+	}
+	if !isOneText && (!isPlain || !ofStrings.MatchString(c.text)) {
 		s.refuse("a search of [_all] for [%.50s]", allAdvice, c.text+c.slop)
 	}
 
 	return s.anyOf(fields, func(f field) string {
-		words, isPrefix := strings.CutSuffix(strings.ToLower(unquote(c.text)), "*")
 		switch f.family() {
 		case analyzed:
 			return s.value(f, c)
 		case keyword:
-			return wordsInKeyword(words, isPrefix)
+			return wordsInKeyword(strings.ToLower(unquote(c.text)))
 		}
 		return ""
 	})
 }
 
+// eachInAll joins words by the default operator. Each may be in another field.
+func (s *stringAdapter) eachInAll(words []string) string {
+	for i, text := range words {
+		words[i] = s.inAll(clause{token: token{word, text}})
+	}
+	return "(" + strings.Join(words, " ") + ")"
+}
+
 // wordsInKeyword returns a regular expression for the keywords that hold the words, in any case.
-func wordsInKeyword(words string, isPrefix bool) string {
+func wordsInKeyword(words string) string {
+	const inWord = "([" + wordLetters + "]|['.:][" + letters + "])"
 	var pattern strings.Builder
 	for _, letter := range words {
-		if letter == ' ' {
+		switch letter {
+		case ' ':
 			pattern.WriteString(betweenWord)
-		} else {
+		case '?':
+			pattern.WriteString("[" + wordLetters + "]")
+		case '*':
+			pattern.WriteString(inWord + "*")
+		default:
 			pattern.WriteString("[" + string(letter) + strings.ToUpper(string(letter)) + "]")
 		}
-	}
-	if isPrefix {
-		return "/" + beforeWord + pattern.String() + ".*/"
 	}
 	return "/" + beforeWord + pattern.String() + afterWord + "/"
 }
