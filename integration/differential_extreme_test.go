@@ -68,6 +68,8 @@ func TestPlansAgreeOnExtremeValues(t *testing.T) {
 		data.docs = append(data.docs, data.drawDoc(d, n))
 	}
 	targets := diffTargets(t, agg.Modern, diffBackends(t)...)
+	// These cannot index a date before 1970 that is given in milliseconds.
+	targets = diffWithout(targets, testnode.ES7, testnode.ES717, testnode.OS1)
 	diffLoad(t, targets, index, data.index(2))
 	reference := func(search diffSearch, _ testnode.Kind) (diffAnswer, bool) {
 		reply := search.send(t, targets[0].Endpoint, index)

@@ -9,7 +9,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
-	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 	"github.com/histoproxy/histoproxy/internal/yamldoc"
 )
 
@@ -45,7 +44,7 @@ func (m *match) readIndex(node *yaml.Node) error {
 	if err := m.index.read(node); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(m.index, func(pattern string) bool { return strings.Contains(pattern, ",") }) {
+	if slices.ContainsFunc(m.index, func(g glob) bool { return strings.Contains(g.prefix+g.middle+g.suffix, ",") }) {
 		return errors.New("a pattern with a comma matches no index: write several as a list, [a, b]")
 	}
 	return nil
@@ -82,19 +81,4 @@ func (m *match) aggregation(node *dsl.Node, field string) bool {
 	hasKind := m.kind == nil || node.Kind == m.kind.name
 	hasField := m.field == nil || field != "" && m.field.match(field)
 	return hasKind && hasField && m.name.match(node.Name)
-}
-
-// globs holds patterns of which one must match. Nil matches everything.
-type globs []string
-
-func (g *globs) read(node *yaml.Node) (err error) {
-	*g, err = yamldoc.Texts(node)
-	if err == nil && len(*g) == 0 {
-		return errors.New("an empty list matches nothing")
-	}
-	return err
-}
-
-func (g globs) match(text string) bool {
-	return g == nil || slices.ContainsFunc(g, func(pattern string) bool { return wildcard.Glob(pattern, text) })
 }
