@@ -177,9 +177,10 @@ func TestBucketsOfAClusterWithOtherRulesAreNotUsed(t *testing.T) {
 }
 
 func TestAChosenIntervalSurvivesNewDocumentsThatKeepIt(t *testing.T) {
-	for late, want := range map[string]error{"2024-08-01": nil, "2024-10-01": agg.ErrNeedsSnapshot} {
+	changed := agg.ErrNeedsSnapshot
+	for late, want := range map[string]error{"2024-10-01": nil, "2025-01-01": changed, "2023-08-01": changed} {
 		e := spring()
-		request, err := e.prepare(overTime(`"bins":{"auto":{"count":3}}`), agg.Options{})
+		request, err := e.prepare(overTime(`"bins":{"auto":{"count":4}}`), agg.Options{})
 		require.NoError(t, err)
 		cluster := e.cluster()
 		cluster.Count = func(ctx context.Context, aggs string) (string, error) {

@@ -77,7 +77,10 @@ func (p *pushdown) readDateHistogram(members rawjson.Object, buckets gjson.Resul
 	documents := p.member(members, p.name+":documents").Get("doc_count").Int()
 	if p.pieces == nil {
 		r := &result{node: p.node}
-		return r, p.addDateBuckets(r, buckets, documents)
+		if err := p.addDateBuckets(r, buckets, documents); err != nil {
+			return nil, err
+		}
+		return r, p.checkInterval(r)
 	}
 
 	for _, b := range p.pieces.buckets {
@@ -87,6 +90,30 @@ func (p *pushdown) readDateHistogram(members rawjson.Object, buckets gjson.Resul
 		return nil, ErrNeedsSnapshot
 	}
 	return p.pieces, nil
+}
+
+// checkInterval fails if documents that came after an interval was chosen call for a longer one.
+// The latest time moves with each new document and the interval seldom with it, so the extent is
+// not asked for again.
+func (p *pushdown) checkInterval(r *result) error {
+	h := p.histogram
+	if !h.spec.Extent || len(r.buckets) == 0 {
+		return nil
+	}
+	data, _ := p.extent.data(p.node, h, nil) // Only quantiles can fail.
+	first, last := r.buckets[0].index, r.buckets[len(r.buckets)-1].index
+	if data.Any && first >= h.binning.Index(data.Min) && last <= h.binning.Index(data.Max) {
+		return nil
+	}
+
+	data.Include(binning.FromInt(first))
+	data.Include(binning.FromInt(last))
+	b, _ := h.build(p.node, data)
+	chosen, _ := h.calendar()
+	if rebuilt, ok := b.(calendar.Binning); !ok || rebuilt.Width() != chosen.Width() {
+		return ErrNeedsSnapshot
+	}
+	return nil
 }
 
 // addDateBuckets adds the buckets of the cluster's date_histogram, which should hold that many

@@ -7,7 +7,6 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
-	"github.com/histoproxy/histoproxy/internal/engine/calendar"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -176,7 +175,8 @@ func (p *pushdown) codeOf(key gjson.Result) int64 {
 // rechecks reports whether the last call must ask for the extent again. For other histograms,
 // values that came since show in guards, or as buckets that were not expected.
 func (p *pushdown) rechecks() bool {
-	return !p.cluster.Snapshot && (p.histogram.spec.Extent || p.histogram.needsSingleValues())
+	h := p.histogram
+	return !p.cluster.Snapshot && (h.spec.Extent && h.dates == nil || h.needsSingleValues())
 }
 
 // recheck returns top-level aggregations to send with the last call.
@@ -212,20 +212,11 @@ func (p *pushdown) checkUnchanged(answer rawjson.Object) error {
 }
 
 func (p *pushdown) givesSameBinning(now extent) bool {
-	h := p.histogram
-	chosen, isCalendar := h.calendar()
-	switch {
-	case !h.spec.Extent:
+	switch h := p.histogram; {
+	case !h.spec.Extent || h.dates != nil:
 		return true
 	case h.spec.Ranks > 0:
 		return now == p.extent
-	case !isCalendar:
-		return now.codes == p.extent.codes && (now.absent > 0) == (p.extent.absent > 0)
 	}
-
-	// The latest time moves with each new document, and the interval seldom with it.
-	data, _ := now.data(p.node, h, nil)
-	b, _ := h.build(p.node, data)
-	rebuilt, ok := b.(calendar.Binning)
-	return ok && rebuilt.Width() == chosen.Width()
+	return now.codes == p.extent.codes && (now.absent > 0) == (p.extent.absent > 0)
 }
