@@ -137,6 +137,21 @@ func (e *events) delegate(ctx context.Context, aggs string, options agg.Options)
 	return request.Delegate(ctx, e.cluster())
 }
 
+// delegateWhile has the documents changed just before each call to Count.
+func (e *events) delegateWhile(ctx context.Context, aggs string, change func()) error {
+	request, err := e.prepare(aggs, agg.Options{})
+	if err != nil {
+		return err
+	}
+	cluster := e.cluster()
+	cluster.Count = func(ctx context.Context, aggs string) (string, error) {
+		change()
+		return cluster.Survey(ctx, aggs)
+	}
+	_, err = request.Delegate(ctx, cluster)
+	return err
+}
+
 // overTime returns a date_histogram called h on the field "at". Each child is a name and a definition.
 func overTime(options string, children ...string) string {
 	return `{"h":{"date_histogram":{"field":"at",` + options + `},"aggs":{` + strings.Join(children, ",") + `}}}`

@@ -79,6 +79,12 @@ func TestFineBucketsAreMergedInOneCall(t *testing.T) {
 	assert.Len(t, e.asked, 1)
 }
 
+func TestHardBoundsKeepFineBucketsFromTheCluster(t *testing.T) {
+	e := spring()
+	requireCounts(t, e, overTime(`"calendar_interval":"6M","hard_bounds":{"max":"2024-07-01"}`), "2024-01-01=3")
+	assert.NotContains(t, strings.Join(e.asked, ""), "date_histogram")
+}
+
 func TestWhatCannotBeMergedIsCountedByRanges(t *testing.T) {
 	twice := eventsAt("2024-01-01T08 2024-01-02T07 2024-01-03T08", "2024-01-02T08")
 	requireCounts(t, twice, overTime(hourOfDay, average), "7=1:0.0 8=2:0.5")
@@ -107,6 +113,14 @@ func TestACycleOfTooManyFineBucketsIsCountedInPieces(t *testing.T) {
 	got, err := e.delegate(t.Context(), overTime(hourOfDay+`,"size":2,"missing":3600000`, average), agg.Options{})
 	require.NoError(t, err)
 	assert.Equal(t, "0=4:25.5 1=5:22.0", counts(got))
+
+	var calls int
+	err = e.delegateWhile(t.Context(), overTime(hourOfDay), func() {
+		calls++
+		e.times = append(e.times, []int64{0})
+	})
+	require.ErrorIs(t, err, agg.ErrNeedsSnapshot)
+	assert.Equal(t, 2, calls)
 }
 
 func TestAPlainDateHistogramIsOneNativeCallThatHoldsStill(t *testing.T) {
@@ -130,7 +144,7 @@ func TestOpenSearchIsNeverAskedForATopLevelDateHistogramWithAMetric(t *testing.T
 }
 
 func TestPlainFormsThatMayDifferAreLeftToTheCluster(t *testing.T) {
-	date := agg.Field{Type: "date"}
+	date, openSearch := agg.Field{Type: "date"}, agg.Field{Type: "date", OpenSearch: true}
 	for _, c := range []struct {
 		field         agg.Field
 		options, what string
@@ -143,6 +157,7 @@ func TestPlainFormsThatMayDifferAreLeftToTheCluster(t *testing.T) {
 		{date, `"calendar_interval":"1d","format":"basic_date","time_zone":"+01:00"`, "format [basic_date]"},
 		{date, `"calendar_interval":"1d","hard_bounds":{"min":"2024-01-01T00:00Europe/Paris"}`, "a bound"},
 		{agg.Field{Type: "date", Format: "d MMM yyyy", Locale: "de"}, `"calendar_interval":"1d"`, "locale [de]"},
+		{openSearch, `"calendar_interval":"1d","time_zone":"+01:00","missing":"86400000"`, "a count from 1970"},
 		{agg.Field{Type: "long"}, `"calendar_interval":"1d"`, "type [long]"},
 	} {
 		request, err := (&events{field: c.field}).prepare(overTime(c.options), agg.Options{})
@@ -176,21 +191,42 @@ func TestBucketsOfAClusterWithOtherRulesAreNotUsed(t *testing.T) {
 	assert.Equal(t, "2024-01-01T00:00:00.000+01:00=4", counts(got))
 }
 
-func TestAChosenIntervalSurvivesNewDocumentsThatKeepIt(t *testing.T) {
-	changed := agg.ErrNeedsSnapshot
-	for late, want := range map[string]error{"2024-10-01": nil, "2025-01-01": changed, "2023-08-01": changed} {
+func TestDocumentsThatArriveBeforeTheLastCallAreNoticed(t *testing.T) {
+	const auto, months = `"bins":{"auto":{"count":4}}`, `"bins":{"cycle":{"unit":"month_of_year"}}`
+	for _, c := range []struct {
+		aggs, late string
+		want       error
+	}{
+		{overTime(auto), "2024-10-01", nil},
+		{overTime(auto), "2025-01-01", agg.ErrNeedsSnapshot},
+		{overTime(auto), "2023-08-01", agg.ErrNeedsSnapshot},
+		{overTime(months, distinct), "2024-07-31", nil},
+		{overTime(months, distinct), "2024-08-01", agg.ErrNeedsSnapshot},
+	} {
 		e := spring()
-		request, err := e.prepare(overTime(`"bins":{"auto":{"count":4}}`), agg.Options{})
-		require.NoError(t, err)
-		cluster := e.cluster()
-		cluster.Count = func(ctx context.Context, aggs string) (string, error) {
-			e.times = append(e.times, eventsAt(late).times...)
-			return cluster.Survey(ctx, aggs)
-		}
-
-		_, err = request.Delegate(t.Context(), cluster)
-		assert.Equal(t, want, err, late)
+		err := e.delegateWhile(t.Context(), c.aggs, func() { e.times = append(e.times, eventsAt(c.late).times...) })
+		assert.Equal(t, c.want, err, "%+v", c)
 	}
+}
+
+func TestACycleOfTooManyRunsNeedsTheValues(t *testing.T) {
+	e := eventsAt()
+	for day := range int64(1001) {
+		e.times = append(e.times, []int64{day * 7 * 86_400_000})
+	}
+	request, err := e.prepare(overTime(`"bins":{"cycle":{"unit":"day_of_week"}}`, distinct), agg.Options{})
+	require.NoError(t, err)
+	cluster := e.cluster()
+	cluster.Snapshot = true
+	_, err = request.Delegate(t.Context(), cluster)
+	require.ErrorIs(t, err, agg.ErrNeedsValues)
+}
+
+func TestAMissingDateBesideAZoneIsNotSentAsMilliseconds(t *testing.T) {
+	e := spring()
+	aggs := overTime(`"calendar_interval":"1y","time_zone":"+02:00","format":"y","missing":0,"size":1`)
+	requireCounts(t, e, aggs, "1970=1")
+	assert.Contains(t, e.asked[0], `"missing":"1970-01-01T00:00:00.000Z"`)
 }
 
 func TestMissingDatesAreReadAsTheServerReadsThem(t *testing.T) {
@@ -250,14 +286,7 @@ func TestQuantilesNeedNoSnapshotOfStillData(t *testing.T) {
 	requireCounts(t, e, aggs, "1=2 3=2")
 
 	// One value moves, while the count and both ends stay as they were.
-	request, err := e.prepare(aggs, agg.Options{})
-	require.NoError(t, err)
-	cluster := e.cluster()
-	cluster.Count = func(ctx context.Context, aggs string) (string, error) {
-		e.times[1] = eventsAt("2024-01-05").times[0]
-		return cluster.Survey(ctx, aggs)
-	}
-	_, err = request.Delegate(t.Context(), cluster)
+	err := e.delegateWhile(t.Context(), aggs, func() { e.times[1] = eventsAt("2024-01-05").times[0] })
 	require.ErrorIs(t, err, agg.ErrNeedsSnapshot)
 }
 

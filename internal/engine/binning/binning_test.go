@@ -1,12 +1,12 @@
 package binning
 
 import (
-	"strings"
 	"fmt"
 	"math"
 	"math/big"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -210,6 +210,27 @@ func TestBucketsOfKnownValues(t *testing.T) {
 			keys = append(keys, b.Key(b.Index(FromInt(v))).String())
 		}
 		assert.Equal(t, want, strings.Join(keys, " "), text)
+	}
+}
+
+func TestAutoKeepsWholeIntervalsForIntegers(t *testing.T) {
+	spec, err := bins(`{"auto":{"count":100}}`)
+	require.NoError(t, err)
+	b, err := spec.Build(dataOf(spec, Long, []int64{1, 3}))
+	require.NoError(t, err)
+	assert.Equal(t, "1", b.(Describer).Describe(nil).Raw)
+}
+
+func TestMistakesInBins(t *testing.T) {
+	for text, want := range map[string]string{
+		`{"edges":{"at":[5,1]}}`:                "[at] must ascend",
+		`{"edges":{"at":[1,1.0]}}`:              "[at] must ascend",
+		`{"edges":{"at":[]}}`:                   "one or more edges",
+		`{"edges":{"at":[0,"many"]}}`:           "finite numbers",
+		`{"auto":{"count":5,"scope":"global"}}`: "[scope] must be query or parent",
+	} {
+		_, err := bins(text)
+		assert.ErrorContains(t, err, want)
 	}
 }
 

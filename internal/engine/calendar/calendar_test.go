@@ -66,6 +66,8 @@ func TestBucketsOnHardDays(t *testing.T) {
 		{"Europe/Berlin", "=2h", "", "2021-03-28T01:30:00Z", "2021-03-28T03:00:00+02:00", "2021-03-28T04:00:00+02:00"},
 		{"Europe/Berlin", "2h", "", "2021-03-28T00:30:00Z", "2021-03-28T00:00:00+01:00", "2021-03-28T03:00:00+02:00"},
 		{"Europe/Berlin", "=400d", "", "2021-06-01T00:00:00Z", "2020-05-18T00:00:00+02:00", "2021-06-22T00:00:00+02:00"},
+		{"CET", "=1635647400s", "", "2021-10-31T01:10:00Z", "2021-10-31T02:30:00+02:00", "2021-10-31T02:30:00+01:00"},
+		{"America/Ciudad_Juarez", "=30d", "", "2022-12-05T00:00:00Z", "2022-11-21T00:00:00-06:00", "2022-12-21T07:00:00Z"},
 		{"America/Sao_Paulo", "1d", "", "2018-11-04T12:00:00Z", "2018-11-04T01:00:00-02:00", "2018-11-05T00:00:00-02:00"},
 		{"America/Toronto", "1d", "", "1919-03-31T12:00:00Z", "1919-03-31T00:30:00-04:00", "1919-04-01T00:00:00-04:00"},
 		{"America/Havana", "1M", "", "2020-11-01T05:30:00Z", "2020-11-01T00:00:00-04:00", "2020-12-01T00:00:00-05:00"},
@@ -120,6 +122,27 @@ func TestTheLadderStopsAtTheFirstLengthThatFits(t *testing.T) {
 	}
 }
 
+func TestCoarsenNeverShortensAnInterval(t *testing.T) {
+	o := optionsIn(t, "", "")
+	o.Most = 1
+	// Both times are in one hour, but a bucket of 90 minutes starts between them.
+	b := build(t, o, "=90m", millis(t, "2022-01-01T01:20:00Z"), millis(t, "2022-01-01T01:40:00Z"))
+	assert.Equal(t, `"3h"`, b.(binning.Describer).Describe(nil).Raw)
+}
+
+func TestNativeBoundsHaveBothSides(t *testing.T) {
+	_, got := build(t, optionsIn(t, "", ""), "1d").Native().Aggregation(binning.Span{First: math.MinInt64, Last: day - 1})
+	assert.JSONEq(t, `{"min":-1152921504606846976,"max":86400000}`, got.Get("hard_bounds").Raw)
+}
+
+func TestAFineBucketMustLieWithinOneBucket(t *testing.T) {
+	// Kathmandu's hours began on the half hour until 1986.
+	hours := build(t, optionsIn(t, "Asia/Kathmandu", ""), cycleOf("hour_of_day"))
+	assert.True(t, Nests(hours.Native(), millis(t, "2020-01-01T00:15:00Z"), hours))
+	assert.False(t, Nests(hours.Native(), millis(t, "2020-01-01T00:16:00Z"), hours))
+	assert.False(t, Nests(hours.Native(), millis(t, "1980-01-01T00:15:00Z"), hours))
+}
+
 func TestNativeForms(t *testing.T) {
 	const berlin = `,"time_zone":"Europe/Berlin"}`
 	for _, c := range []struct {
@@ -132,6 +155,7 @@ func TestNativeForms(t *testing.T) {
 		{"Europe/Berlin", "3h", "", `{"fixed_interval":"3h"` + berlin, false},
 		{"", "3M", "", `{"calendar_interval":"1q"}`, false},
 		{"", "6M", "", `{"calendar_interval":"1q"}`, true},
+		{"", "1y", "2000-04-06", `{"calendar_interval":"1d"}`, true},
 		{"", "1y", "2000-02-01", `{"calendar_interval":"1M"}`, true},
 		{"Europe/Berlin", cycleOf("hour_of_day"), "", `{"fixed_interval":"1h"}`, true},
 		{"Asia/Kathmandu", cycleOf("hour_of_day"), "", `{"fixed_interval":"1h","offset":900000}`, true},
