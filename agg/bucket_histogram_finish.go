@@ -87,9 +87,9 @@ func (h *histogram) cutTails(r *result) {
 
 // listed returns the buckets to list even if empty, given those that hold documents.
 func (h *histogram) listed(buckets []*bucket) binning.Span {
-	filled := make([]int64, len(buckets))
-	for i, b := range buckets {
-		filled[i] = b.index
+	filled := make([]int64, 0, len(buckets))
+	for _, b := range buckets {
+		filled = append(filled, b.index)
 	}
 
 	first, last := binning.Extended(h.binning, h.extended.min, h.extended.max)

@@ -75,7 +75,7 @@ func TestFineBucketsAreMergedInOneCall(t *testing.T) {
 	require.NoError(t, err)
 	got, err := e.delegate(t.Context(), overTime(hourOfDay, nested), agg.Options{})
 	require.NoError(t, err)
-	assert.Equal(t, want, got)
+	assert.JSONEq(t, want, got)
 	assert.Len(t, e.asked, 1)
 }
 

@@ -81,12 +81,9 @@ func newDatesDocs(d dice) (docs []datesDoc) {
 // datesTargets returns a proxy for each source and backend, and the name of their index of the documents.
 func datesTargets(t *testing.T, docs []datesDoc) (targets []diffTarget, name string) {
 	name = uniqueName()
-	embedded, servers := diffTargets(t, agg.Modern, cases.Embedded), diffTargets(t, agg.Modern, modernKinds(t)...)
-	index := datesIndex(docs)
-	diffLoad(t, servers, name, index)
-	index.Fields["nano"] = "date"
-	diffLoad(t, embedded, name, index)
-	return append(embedded, servers...), name
+	targets = diffTargets(t, agg.Modern, append([]testnode.Kind{cases.Embedded}, modernKinds(t)...)...)
+	diffLoad(t, targets, name, datesIndex(docs))
+	return targets, name
 }
 
 func datesIndex(docs []datesDoc) testnode.Index {
