@@ -64,9 +64,11 @@ func (d *delegation) belowMatchAll(aggs rawjson.Object) rawjson.Object {
 // withMissingDate gives a date_histogram's missing value as a date in UTC. Beside a time_zone,
 // OpenSearch takes epoch milliseconds for a reading of that zone's clocks.
 func withMissingDate(values rawjson.Object, millis int64) rawjson.Object {
+	// The pattern only serves years of more than four digits. Through it, Elasticsearch moves a date
+	// whose digits the zone's clocks skip.
 	const pattern = "uuuu-MM-dd'T'HH:mm:ss.SSSXXX"
 	format, _ := javafmt.ParseDateFormat(pattern)
-	values = values.With("format", rawjson.Quote("epoch_millis||"+pattern))
+	values = values.With("format", rawjson.Quote("epoch_millis||strict_date_optional_time||"+pattern))
 	return values.With("missing", rawjson.Quote(format.Format(millis)))
 }
 

@@ -35,6 +35,8 @@ func TestDatesAreReadAndWrittenAsTheServerDoes(t *testing.T) {
 		{"date_histogram", months + `"field":"iso","time_zone":"Asia/Tokyo","format":"date_time_no_millis"`},
 		{"date_histogram", months + `"field":"iso","time_zone":-3,"format":"YYYY-ww"`},
 		{"date_histogram", months + `"field":"iso","time_zone":"Europe/Oslo","missing":"1930-06-01","min_doc_count":1`},
+		{"date_histogram", `"calendar_interval":"1d","min_doc_count":1,"field":"iso","time_zone":"Pacific/Apia",` +
+			`"missing":"2011-12-30T09:45:00Z"`},
 		{"date_histogram", months + `"field":"unmapped","missing":"2020-01-01","time_zone":"+02:00"`},
 		{"date_histogram", months + `"field":"n"`},
 		{"date_histogram", `"field":"iso","interval":"month"`},
