@@ -74,6 +74,21 @@ func TestWhatTheBackendFailsAtIsComputed(t *testing.T) {
 	}
 }
 
+func TestAnAnswerTooLargeToBuildIsTheBackendsIfItCanGiveIt(t *testing.T) {
+	const answer = `{ "theirs" : 1 }`
+	p := lacking(t, http.StatusOK, answer).front(t, proxy.Options{
+		Source: "backend", Limits: proxy.Limits{MaxResponseBytes: 1000},
+	})
+	wide := strings.Replace(byTens, `"interval"`, `"extended_bounds":{"min":0,"max":9999},"interval"`, 1)
+	got := p.send("POST /i/_search?pretty", wide, asJSON)
+	assert.Equal(t, answer, got.body, "it streams through")
+	assert.Equal(t, "forward", got.header.Get("X-Histoproxy-Plan"))
+	assert.Equal(t, "1", p.send("POST /i/_msearch", lines("", wide), asJSON).get("responses.0.theirs").Raw)
+
+	exact := strings.Replace(wide, `"interval"`, `"size":9999,"interval"`, 1)
+	assertRefused(t, p.send("POST /i/_search", exact, asJSON), http.StatusBadRequest, "max_response_bytes")
+}
+
 func TestAClientsMistakeIsA400WhateverTheBackendMakesOfIt(t *testing.T) {
 	p := lacking(t, http.StatusInternalServerError, `{"error":{"type":"null_pointer_exception"}}`).front(t,
 		proxy.Options{})

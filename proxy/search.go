@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/histoproxy/histoproxy/internal/engine/plan"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/rewrite"
 )
@@ -38,6 +39,10 @@ func (p *Proxy) search(x *exchange) error {
 			return err
 		}
 		res, err = p.retry(x.req.Context(), t, heldBack.refusal)
+	}
+	if errors.Is(err, plan.ErrStream) {
+		x.plans = t.forwardPlans()
+		return p.relay(x)
 	}
 	if err != nil {
 		return err

@@ -103,6 +103,7 @@ func (p *Proxy) decide(x *exchange, t *task) {
 		Tree:    t.tree,
 		Mode:    cmp.Or(t.Mode, p.mode),
 		Source:  cmp.Or(search.Source(t.Source), p.source),
+		Streams: x.route.kind == routeSearch && !t.Changed && !t.ES2,
 	}
 	if t.Pass {
 		req.Mode = agg.Modern

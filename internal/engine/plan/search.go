@@ -25,10 +25,15 @@ type Request struct {
 	Tree   *dsl.Node
 	Mode   agg.Mode
 	Source search.Source
+	// Streams says that the caller can relay the search itself, and would rather than have a huge answer held.
+	Streams bool
 
 	// remapped says that a remembered mapping has proved wrong.
 	remapped bool
 }
+
+// ErrStream asks a caller that Streams to relay the search.
+var ErrStream = errors.New("the answer is too large to hold")
 
 // Search is one request on its way to an answer. It is not safe for concurrent use.
 type Search struct {
@@ -115,6 +120,8 @@ func (s *Search) Run(ctx context.Context) (search.Response, error) {
 		// No plan has all the shards, so the client gets what the cluster would give: those that answer, marked so.
 		s.attempt = s.newAttempt(true)
 		return s.compute(ctx)
+	case errors.Is(err, agg.ErrResponseTooLarge) && s.req.Streams && s.mayForward(err):
+		return res, ErrStream
 	case s.mayForward(err):
 		return s.forwardLast(ctx, err)
 	}
