@@ -308,9 +308,13 @@ func TestSlicesLeaveWhatDoesNotJoinToOtherPlans(t *testing.T) {
 
 		const layout = `{"index":{"_id":"odd"}}` + "\n" + `{"latency":7,"status":200,%s}` + "\n"
 		l.write(fmt.Sprintf(layout, fmt.Sprintf(`"@timestamp":%d,"_doc_count":40`, l.now-slicesHour)))
-		l.refresh("a _doc_count", joining)
+		// Older servers take it for any other field.
+		weighs := mustCall(t, l.admin, http.MethodPost, "/"+l.alias+"/_search",
+			`{"query":{"ids":{"values":["odd"]}},"aggs":{"s":{"terms":{"field":"status"}}}}`,
+		).Get("aggregations.s.buckets.0.doc_count").Int() > 1
+		assert.Equal(t, weighs, l.refresh("a _doc_count", joining[:1]) == 0)
 		l.write(fmt.Sprintf(layout, fmt.Sprintf(`"@timestamp":[%d,%d]`, l.now-slicesHour, l.now-2*slicesHour)))
-		assert.Zero(t, l.refresh("two timestamps", joining))
+		assert.Zero(t, l.refresh("two timestamps", joining[1:]))
 	})
 }
 

@@ -140,7 +140,7 @@ func (c *count) liveQuestion(aggs string) question {
 			c.recent += all.Get(`filter\#` + recentName + ".doc_count").Int()
 
 			timestamps, err := c.add(&c.live, all, lane)
-			return cmp.Or(err, c.checkTimestamps(timestamps, answer))
+			return cmp.Or(err, c.checkDocuments(timestamps, answer))
 		},
 	}
 }
@@ -194,7 +194,7 @@ func (c *count) settledQuestion(aggs string, lacking []*slice) question {
 				timestamps += more
 			}
 		}
-		return cmp.Or(err, c.checkTimestamps(timestamps, answer))
+		return cmp.Or(err, c.checkDocuments(timestamps, answer))
 	}
 	return question{body, read}
 }
@@ -229,8 +229,12 @@ func (c *count) add(sum **bucket, value gjson.Result, lane int) (int64, error) {
 	return valuesIn(b), err
 }
 
-// checkTimestamps fails unless an answer's documents have one each. One with two would lie in two slices.
-func (c *count) checkTimestamps(timestamps int64, answer rawjson.Object) error {
+// checkDocuments fails unless each of an answer's counts once. One with two timestamps would lie
+// in two slices, and a baseline cannot count one with a _doc_count.
+func (c *count) checkDocuments(timestamps int64, answer rawjson.Object) error {
+	if fromBelowTop(answer).Get("doc_count").Int() != totalOf(answer) {
+		return unsliceable("a document has a _doc_count")
+	}
 	if timestamps != totalOf(answer) {
 		return unsliceable("a document has several values in [%s]", c.Window.field)
 	}
