@@ -48,6 +48,13 @@ func slicesOurs(histogram string) slicesPanel {
 	return p
 }
 
+func slicesOursOverTime(options string) slicesPanel {
+	p := slicesGrafana("*",
+		`{"date_histogram":{"field":"@timestamp",`+options+`},"aggs":{"a":{"avg":{"field":"latency"}}}}`)
+	p.ours = true
+	return p
+}
+
 // slicesDashboard has a panel of each kind that is answered differently.
 func slicesDashboard() []slicesPanel {
 	return []slicesPanel{
@@ -251,6 +258,14 @@ func TestSlicesAnswerEveryFormAsTheClusterDoes(t *testing.T) {
 		slicesGrafana("*", `{"terms":{"field":"service"},"aggs":{"t":{`+slicesOverTime+`,"aggs":{
 			"e":{"extended_stats":{"field":"rating"}},"first":{"min":{"field":"@timestamp"}}}}}}`),
 		slicesGrafana("*", `{`+slicesOverTime+`,"aggs":{"last":{"top_hits":{"size":1,"sort":{"@timestamp":"desc"}}}}}`),
+		slicesGrafana("status:1", slicesAverage),
+		slicesGrafana("*", `{"histogram":{"field":"absent","interval":1,"missing":3},"meta":{"a":1},
+			"aggs":{"t":{"terms":{"field":"service"}},"m":{"min":{"field":"absent"}}}}`),
+		slicesGrafana("*", `{"histogram":{"field":"latency","interval":40,"keyed":true,"min_doc_count":5,
+			"order":{"_count":"desc"},"hard_bounds":{"min":40,"max":200}}}`),
+		slicesGrafana("*", slicesAverage+`,"3":{`+slicesLatencies+`},"4":{"cardinality":{"field":"service"}}`),
+		slicesOursOverTime(`"bins":{"cycle":{"unit":"hour_of_day"}},"time_zone":"Asia/Kathmandu"`),
+		slicesOursOverTime(`"calendar_interval":"2h"`),
 		slicesOurs(`"interval":12.5,"mode":"exact"`),
 		slicesOurs(`"interval":25,"mode":"legacy"`),
 		slicesOurs(`"bins":{"log":{"base":2}}`),

@@ -2,8 +2,6 @@ package plan
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"slices"
 	"sync"
 	"time"
 )
@@ -31,15 +29,7 @@ type ledger struct {
 	seen *stamp
 	// doubted says that the held values were slow to confirm, and wait for a review.
 	doubted bool
-	// repeats holds the last few different requests that the backend's own cache can answer.
-	repeats []repeat
-}
-
-// repeat is one request, to the byte.
-type repeat struct {
-	digest [sha256.Size]byte
-	// misses counts the times in a row that the backend took its full time over it.
-	misses int
+	repeats repeats
 }
 
 // average follows the recent samples of a time.
@@ -56,27 +46,9 @@ func (a *average) add(sample time.Duration) {
 // prefersCache reports whether held values are the quickest way to the job's answer. The backend's
 // request cache is quicker still, unless it has shown that it does not hold this request.
 func (l *ledger) prefersCache(j *job) bool {
-	const tries = 3 // It is empty at first, on each copy of a shard.
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	at := l.findRepeat(j)
-	return !l.doubted && (at < 0 || l.repeats[at].misses >= tries)
-}
-
-// findRepeat returns the job's place in repeats, or -1.
-func (l *ledger) findRepeat(j *job) int {
-	if !j.forwardable || !j.rest.hitless() {
-		return -1
-	}
-	digest := sha256.Sum256(j.req.Body)
-	return slices.IndexFunc(l.repeats, func(r repeat) bool { return r.digest == digest })
-}
-
-func (l *ledger) addRepeat(j *job) {
-	const most = 16
-	if j.forwardable && j.rest.hitless() {
-		l.repeats = append(l.repeats[max(0, len(l.repeats)-most+1):], repeat{digest: sha256.Sum256(j.req.Body)})
-	}
+	return !l.doubted && !l.repeats.mayBeCached(repeatKeyOf(j))
 }
 
 // bookAsking books an answer that the backend counted. If it reports that a review is due, the
@@ -84,14 +56,8 @@ func (l *ledger) addRepeat(j *job) {
 func (l *ledger) bookAsking(j *job, took time.Duration) (due bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch at := l.findRepeat(j); {
-	case at < 0:
-		l.addRepeat(j)
-	case took < l.asking.value/2:
-		l.repeats[at].misses = 0
+	if l.repeats.book(repeatKeyOf(j), took, l.asking.value) {
 		return false
-	default:
-		l.repeats[at].misses++
 	}
 
 	l.asking.add(took)
@@ -113,9 +79,7 @@ func (l *ledger) bookAsking(j *job, took time.Duration) (due bool) {
 func (l *ledger) bookReuse(j *job, took time.Duration) (pays bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.findRepeat(j) < 0 {
-		l.addRepeat(j)
-	}
+	l.repeats.note(repeatKeyOf(j))
 	l.reusing.add(took)
 	if l.reusing.samples < trialAnswers || l.asking.samples == 0 || l.reusing.value < l.asking.value {
 		return true

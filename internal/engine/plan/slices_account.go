@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"hash/maphash"
 	"sync"
 	"time"
 )
@@ -18,8 +17,6 @@ const (
 	quickAsking, askingLasts = time.Second, 10 * time.Minute
 	// leastPatience is how long a client may wait for slices, however quick asking is.
 	leastPatience = 3 * time.Second
-	// repeatTries is how often in a row the backend's request cache may miss before it is passed over.
-	repeatTries = 2
 )
 
 // account decides whether slices pay for one search, whatever its window. It exists once the
@@ -42,27 +39,16 @@ type account struct {
 	// overran says that the last client was not kept waiting for them.
 	overran bool
 
-	// last identifies the last window. misses counts the times in a row that the backend took its
-	// full time over the same one again.
-	last   uint64
-	misses int
-}
-
-var windowSeed = maphash.MakeSeed()
-
-// repeats reports whether the backend's request cache may hold the answer.
-func (a *account) repeats(w *window) bool {
-	return w.repeat != "" && maphash.String(windowSeed, w.repeat) == a.last
+	repeats repeats
 }
 
 func (a *account) prefersSlices(w *window) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	outdated := a.asking.value < quickAsking && w.now.Sub(a.asked) > askingLasts
-	mayBeCached := a.repeats(w) && a.misses < repeatTries
 	building := a.running > 0 && (!a.built || w.now.Sub(a.progressed) > a.asking.value)
 	pays := a.pause == 0 && a.asking.value >= leastWorthSlicing
-	return pays && !outdated && !mayBeCached && !building
+	return pays && !outdated && !building && !a.repeats.mayBeCached(w.repeat)
 }
 
 // begin books that slices are being counted, and returns how long a client may wait for them.
@@ -100,26 +86,18 @@ func (a *account) overrun() {
 func (a *account) bookAsking(w *window, took time.Duration) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	repeated := a.repeats(w)
-	a.last = maphash.String(windowSeed, w.repeat)
 	a.pause = max(a.pause-1, 0)
 	a.asked = w.now
-
-	switch {
-	case repeated && took < a.asking.value/2:
-		a.misses = 0
-		return
-	case repeated:
-		a.misses++
+	if !a.repeats.book(w.repeat, took, a.asking.value) {
+		a.asking.add(took)
 	}
-	a.asking.add(took)
 }
 
 // bookSlices books an answer from slices, and returns the time that it saved, which may be negative.
 func (a *account) bookSlices(w *window, took time.Duration) time.Duration {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.last = maphash.String(windowSeed, w.repeat)
+	a.repeats.note(w.repeat)
 	a.overran = false
 	saved := a.asking.value - took
 	if !a.built {

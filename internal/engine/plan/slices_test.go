@@ -79,20 +79,20 @@ func TestTheTotalHasTheFormThatWasAskedFor(t *testing.T) {
 func refreshes(count int, window func(n int) *window, asking, slices func(n int) time.Duration) string {
 	var a account
 	a.bookAsking(window(0), asking(0))
-	plans := "a"
+	plans := []byte("a")
 	for n := 1; n < count; n++ {
 		if w := window(n); a.prefersSlices(w) {
 			a.bookSlices(w, slices(n))
-			plans += "s"
+			plans = append(plans, 's')
 		} else {
 			a.bookAsking(w, asking(n))
-			plans += "a"
+			plans = append(plans, 'a')
 		}
 	}
-	return plans
+	return string(plans)
 }
 
-func moving(n int) *window { return &window{repeat: strconv.Itoa(n)} }
+func moving(n int) *window { return &window{repeat: repeatKey(strconv.Itoa(n))} }
 
 // taking returns times in milliseconds, of which the last stays.
 func taking(millis ...int) func(int) time.Duration {
@@ -111,7 +111,7 @@ func TestSlicesAreUsedWhileTheyPay(t *testing.T) {
 func TestARepeatIsLeftToTheBackendsCacheWhileThatHoldsIt(t *testing.T) {
 	same := func(int) *window { return &window{repeat: "same"} }
 	assert.Equal(t, "aaaaaaaa", refreshes(8, same, taking(100, 2), taking(10)))
-	assert.Equal(t, "aaaassss", refreshes(8, same, taking(100, 2, 100), taking(10)))
+	assert.Equal(t, "aaaaasss", refreshes(8, same, taking(100, 2, 100), taking(10)))
 }
 
 func TestAQuickTimeOfAskingIsMeasuredAgain(t *testing.T) {

@@ -20,8 +20,7 @@ type window struct {
 	scope search.Scope
 	// key identifies the search whatever its window, and targetKey its caller and its indices.
 	key, targetKey string
-	// repeat is the query's text if the backend's request cache could answer the search, and otherwise empty.
-	repeat string
+	repeat         repeatKey
 	// now is when the search was read.
 	now time.Time
 }
@@ -52,13 +51,10 @@ func findWindow(j *job) *window {
 
 	target := scope
 	target.Body = nil
-	w := &window{Range: found, scope: scope, targetKey: target.Key(), now: time.Now()}
+	w := &window{Range: found, scope: scope, targetKey: target.Key(), repeat: repeatKeyOf(j), now: time.Now()}
 	others := rawjson.Compact(body.Without("query", "aggs", "aggregations").String())
 	w.key = scope.Key([]string{found.Field, others, req.Params.Encode(), string(j.req.Mode)},
 		j.request.Histograms(), withoutBounds(j.req.Tree))
-	if j.forwardable && j.rest.hitless() && j.scope.Cacheable() {
-		w.repeat = strings.Clone(query)
-	}
 	return w
 }
 
@@ -77,7 +73,7 @@ func selectsByQueryAlone(scope search.Scope) bool {
 func histogramDates(tree *dsl.Node) []string {
 	var fields []string
 	for _, n := range tree.Descendants() {
-		if n.Kind == "date_histogram" {
+		if n.Kind == dsl.DateHistogram {
 			fields = append(fields, n.Options.Get("field").Str)
 		}
 	}

@@ -154,8 +154,9 @@ func (r *refresh) byJoining(ctx context.Context) (Answer, error) {
 // write returns the answer with the results of the window's bucket in it.
 func (r *refresh) write(t tree, root *bucket, answer Answer) (Answer, error) {
 	out := &writer{text: []byte("{"), typedKeys: r.TypedKeys, oneShard: answer.Shards == 1}
-	if err := out.members(t, root); err != nil {
-		return Answer{}, err
+	out.members(t, root)
+	if out.err != nil {
+		return Answer{}, out.err
 	}
 	answer.Aggregations = string(out.text) + "}"
 	return answer, nil

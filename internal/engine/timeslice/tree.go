@@ -9,6 +9,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -40,7 +41,7 @@ type rule interface {
 	// join returns the result for the documents of all the parts. It does not change them.
 	join(n *node, parts []*result) (result, error)
 	// write appends the JSON that the backend would answer with.
-	write(n *node, r *result, out *writer) error
+	write(n *node, r *result, out *writer)
 }
 
 // result is what an aggregation found in some documents. Its rule says which fields count.
@@ -73,7 +74,7 @@ func (c compiler) newRule(n *node) (rule, error) {
 		return listed{}, nil
 	case "range", "date_range":
 		return listed{}, n.hasOnly("field", "missing", "ranges", "keyed", "format", "time_zone")
-	case "histogram", "date_histogram":
+	case dsl.Histogram, dsl.DateHistogram:
 		return newHistogram(n)
 	case "terms":
 		return newTerms(n, c.fields[n.field()])
@@ -128,7 +129,7 @@ func (c compiler) keepsWhole(n *node) bool {
 		return false
 	}
 	matchesNothing := n.kind == "filters" && n.options.String() == rawjson.Wrap("filters", rawjson.Array(matchNone))
-	return matchesNothing || n.kind == "date_histogram" && n.field() == c.wholeField
+	return matchesNothing || n.kind == dsl.DateHistogram && n.field() == c.wholeField
 }
 
 func parseTree(aggs string) (tree, error) {

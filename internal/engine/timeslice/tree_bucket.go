@@ -4,12 +4,11 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/tidwall/gjson"
 
-	"github.com/histoproxy/histoproxy/internal/rawjson"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 )
 
 // bucket is some documents, and what a tree found in them. It is never changed once it is read.
@@ -175,83 +174,6 @@ func (b *bucket) bytes() int64 {
 	return total
 }
 
-// writer builds the JSON of an answer.
-type writer struct {
-	text      []byte
-	typedKeys bool
-	// oneShard says that the backend would not have had to merge shards' answers.
-	oneShard bool
-}
-
-func (w *writer) add(texts ...string) {
-	for _, text := range texts {
-		w.text = append(w.text, text...)
-	}
-}
-
-// separate adds a comma, unless an object or an array has just begun.
-func (w *writer) separate() {
-	if last := w.text[len(w.text)-1]; last != '{' && last != '[' {
-		w.add(",")
-	}
-}
-
-func (w *writer) name(name string) {
-	w.separate()
-	w.text = append(rawjson.AppendQuote(w.text, name), ':')
-}
-
-func (w *writer) integer(n int64) { w.text = strconv.AppendInt(w.text, n, 10) }
-
-// members adds a bucket's results to the object that is being written.
-func (w *writer) members(t tree, b *bucket) error {
-	for i, n := range t {
-		r := &b.results[i]
-		switch {
-		case r.prefix == "":
-			continue
-		case w.typedKeys:
-			w.name(r.prefix + "#" + n.name)
-		default:
-			w.name(n.name)
-		}
-		if err := n.rule.write(n, r, w); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (w *writer) bucket(t tree, b *bucket) error {
-	w.add("{", b.head, `"doc_count":`)
-	w.integer(b.count)
-	err := w.members(t, b)
-	w.add("}")
-	return err
-}
-
-// buckets adds the member "buckets" to the object that is being written, and ends that.
-func (w *writer) buckets(t tree, list []*bucket, keyed bool) error {
-	brackets := "[]"
-	if keyed {
-		brackets = "{}"
-	}
-	w.name("buckets")
-	w.add(brackets[:1])
-	for _, b := range list {
-		if keyed {
-			w.name(b.key.text)
-		} else {
-			w.separate()
-		}
-		if err := w.bucket(t, b); err != nil {
-			return err
-		}
-	}
-	w.add(brackets[1:], "}")
-	return nil
-}
-
 // single is the rule for an aggregation that is one bucket.
 type single struct {
 	asWritten
@@ -263,8 +185,8 @@ func (single) read(n *node, value gjson.Result, lane int) (result, error) {
 	return result{buckets: []*bucket{b}}, err
 }
 
-func (single) write(n *node, r *result, out *writer) error {
-	return out.bucket(n.children, r.buckets[0])
+func (single) write(n *node, r *result, out *writer) {
+	out.bucket(n.children, r.buckets[0])
 }
 
 // listed is the rule for an aggregation whose request lists its buckets.
@@ -277,9 +199,9 @@ func (listed) read(n *node, value gjson.Result, lane int) (result, error) {
 	return readBuckets(n, value, lane, func(position int, _ gjson.Result) key { return key{number: int64(position)} })
 }
 
-func (listed) write(n *node, r *result, out *writer) error {
+func (listed) write(n *node, r *result, out *writer) {
 	out.add("{")
-	return out.buckets(n.children, r.buckets, r.keyed)
+	out.buckets(n.children, r.buckets, r.keyed)
 }
 
 // histogram is the rule for a histogram or a date_histogram that lists no empty buckets.
@@ -303,15 +225,15 @@ func (histogram) ask(n *node) string {
 
 func (histogram) read(n *node, value gjson.Result, lane int) (result, error) {
 	return readBuckets(n, value, lane, func(_ int, k gjson.Result) key {
-		if n.kind == "date_histogram" {
+		if n.kind == dsl.DateHistogram {
 			return key{number: k.Int()}
 		}
 		return doubleKey(k.Float())
 	})
 }
 
-func (h histogram) write(n *node, r *result, out *writer) error {
+func (h histogram) write(n *node, r *result, out *writer) {
 	out.add("{")
 	kept := slices.DeleteFunc(slices.Clone(r.buckets), func(b *bucket) bool { return b.count < h.minDocCount })
-	return out.buckets(n.children, kept, false)
+	out.buckets(n.children, kept, false)
 }

@@ -5,8 +5,6 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
-
-	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
 )
 
 // totals is the rule for the metrics that follow from a count, a sum and the extremes.
@@ -64,7 +62,7 @@ func (totals) join(n *node, parts []*result) (result, error) {
 	return joined, nil
 }
 
-func (totals) write(n *node, r *result, out *writer) error {
+func (totals) write(n *node, r *result, out *writer) {
 	out.add("{")
 	switch n.kind {
 	case "value_count":
@@ -80,7 +78,6 @@ func (totals) write(n *node, r *result, out *writer) error {
 		out.double("value", r.metric(n.kind))
 	}
 	out.add("}")
-	return nil
 }
 
 // metric returns the value of that name, as the backend orders buckets by it.
@@ -98,22 +95,11 @@ func (r *result) metric(name string) float64 {
 	return r.sum
 }
 
-// double adds a member, which is null for the metric of no values.
-func (w *writer) double(name string, value float64) {
-	w.name(name)
-	if math.IsInf(value, 0) || math.IsNaN(value) {
-		w.add("null")
-		return
-	}
-	w.text = javafmt.AppendDouble(w.text, value)
-}
-
 // verbatim is the write of a rule that keeps the backend's text.
 type verbatim struct{}
 
-func (verbatim) write(_ *node, r *result, out *writer) error {
+func (verbatim) write(_ *node, r *result, out *writer) {
 	out.add(r.text)
-	return nil
 }
 
 // extreme is the rule for min and max. One part's result is the whole's, in whatever format.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -47,14 +48,15 @@ func (n *node) isSelfContained() bool {
 	return n.readsNumbers() || slices.Contains([]string{
 		"value_count", "cardinality", "weighted_avg", "rate", "string_stats", "matrix_stats", "multi_terms",
 		"geo_bounds", "geo_centroid", "geohash_grid", "geotile_grid",
-		"filter", "filters", "missing", "nested", "reverse_nested", "range", "date_range", "ip_range", "date_histogram",
+		"filter", "filters", "missing", "nested", "reverse_nested", "range", "date_range", "ip_range",
+		dsl.DateHistogram,
 	}, n.kind)
 }
 
 func (n *node) readsNumbers() bool {
 	return slices.Contains([]string{
 		"sum", "avg", "min", "max", "stats", "extended_stats", "percentiles", "percentile_ranks",
-		"median_absolute_deviation", "boxplot", "histogram",
+		"median_absolute_deviation", "boxplot", dsl.Histogram,
 	}, n.kind)
 }
 
@@ -80,7 +82,7 @@ func (t tree) witnesses() tree {
 			kind = "sum"
 		}
 		name := kind + ":" + strings.NewReplacer("[", "(", "]", ")", ">", ")").Replace(n.field())
-		if n.field() != "" && n.kind != "date_histogram" && found.index(name) < 0 {
+		if n.field() != "" && n.kind != dsl.DateHistogram && found.index(name) < 0 {
 			found = append(found, &node{name: name, kind: kind, options: onField(n.field()), rule: witness{}})
 		}
 	})

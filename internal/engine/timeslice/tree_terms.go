@@ -154,12 +154,13 @@ func (terms) join(n *node, parts []*result) (result, error) {
 	return joined, err
 }
 
-func (t terms) write(n *node, r *result, out *writer) error {
+func (t terms) write(n *node, r *result, out *writer) {
 	// A shard with that many terms would report only some, and the backend an error that only it knows.
 	first := t.order[0]
 	neverErrs := first.by == "_key" || out.oneShard && first.by == "_count" && first.descending
 	if len(r.buckets) >= t.shardSize && !neverErrs {
-		return noJoin("[%s] has %d terms, and a shard reports %d", n.name, len(r.buckets), t.shardSize)
+		out.err = noJoin("[%s] has %d terms, and a shard reports %d", n.name, len(r.buckets), t.shardSize)
+		return
 	}
 
 	ordered := slices.SortedFunc(slices.Values(r.buckets), t.compare)
@@ -170,7 +171,7 @@ func (t terms) write(n *node, r *result, out *writer) error {
 	}
 	out.add(`{"doc_count_error_upper_bound":0,"sum_other_doc_count":`)
 	out.integer(others)
-	return out.buckets(n.children, ordered[:kept], false)
+	out.buckets(n.children, ordered[:kept], false)
 }
 
 func (t terms) compare(a, b *bucket) int {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
@@ -83,7 +84,7 @@ func (held wholeBuckets) bytes() int64 {
 func digestTree(t tree, field string) (tree, error) {
 	var found *node
 	t.walk(func(n *node) {
-		if _, joins := n.rule.(histogram); joins && n.kind == "date_histogram" && n.field() == field {
+		if _, joins := n.rule.(histogram); joins && n.kind == dsl.DateHistogram && n.field() == field {
 			found = n
 		}
 	})
