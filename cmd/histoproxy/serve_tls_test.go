@@ -130,7 +130,7 @@ func TestServeRenewsItsOwnCertificate(t *testing.T) {
 	s.await(`renewal failed.*tls.cert_file.*private key does not match`)
 	assert.Regexp(t, "^200", s.relay())
 
-	rewriteFile(t, path, second.Key, second.Cert, renewed.Cert[:100])
+	rewriteFile(t, path, second.Key, second.Cert, renewed.Cert[:len(renewed.Cert)-10])
 	s.await(`renewal failed.*ends within a PEM block`)
 	assert.Regexp(t, "^200", s.relay())
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"regexp"
 	"strings"
 	"sync/atomic"
 
@@ -123,12 +124,18 @@ func (f *pemFiles) load(texts pemTexts) (setting string, err error) {
 	return f.certSetting, f.use(texts)
 }
 
-var errCutOff = errors.New("the file ends within a PEM block")
+var blockEnd = regexp.MustCompile(`-----END [^-]+-----`)
+
+// cutOff says whether text ends within a PEM block. The parsers would take the blocks before it,
+// and drop that one.
+func cutOff(text string) bool {
+	return strings.Count(text, "-----BEGIN") > len(blockEnd.FindAllString(text, -1))
+}
 
 func (f *pemFiles) renew(texts pemTexts, logger *slog.Logger) {
-	// The parsers would take the whole certificates of such a file, and drop the rest.
-	setting, err := f.certSetting, errCutOff
-	if strings.Count(texts.cert.text, "-----BEGIN") == strings.Count(texts.cert.text, "-----END") {
+	setting := f.certSetting
+	err := errors.New("the file ends within a PEM block")
+	if !cutOff(texts.cert.text) {
 		setting, err = f.load(texts)
 	}
 

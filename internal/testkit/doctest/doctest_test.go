@@ -81,13 +81,20 @@ func TestShell(t *testing.T) {
 		{command: "curl -si localhost:9280 | head -n 1", want: "HTTP/1.1 200 OK\r\n"},
 		{command: "cat new.txt", shown: "made\n", want: "made\n"},
 		{command: "cat new.txt", shown: "changed\n", want: "made\n"},
-		{command: "histoproxy plot 'a b' --url http://localhost:9280", want: "histoproxy: plot|a b|--url|http://127.0.0.1:9280\n"},
+		{
+			command: "histoproxy plot 'a b' --url http://localhost:9280",
+			want:    "histoproxy: plot|a b|--url|http://127.0.0.1:9280\n",
+		},
 	} {
 		got, err := shell.Run(t.Context(), Example{Command: c.command + "\n", Output: c.shown})
 		require.NoError(t, err, c.command)
 		assert.Equal(t, c.want, got, c.command)
 	}
-	for command, cause := range map[string]string{"jq .": "cannot run jq", "curl -k localhost:9280": "unknown shorthand", "curl": "want one URL"} {
+	for command, cause := range map[string]string{
+		"jq .":                   "cannot run jq",
+		"curl -k localhost:9280": "unknown shorthand",
+		"curl":                   "want one URL",
+	} {
 		_, err := shell.Run(t.Context(), Example{Command: command})
 		assert.ErrorContains(t, err, cause)
 	}

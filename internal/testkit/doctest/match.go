@@ -8,7 +8,8 @@ import (
 )
 
 var (
-	timingPattern  = regexp.MustCompile(`("#?took"\s*:\s*)[\d.]+|(?m:^(Date: |Content-Length: ).*$)|\b\d[\d.,]* ?(?:ns|µs|ms|s|rows/s)\b`)
+	timingPattern = regexp.MustCompile(`("#?took"\s*:\s*)[\d.]+|(?m:^(Date: |Content-Length: ).*$)|` +
+		`\b\d[\d.,]* ?(?:ns|µs|ms|s|rows/s)\b`)
 	elisionPattern = regexp.MustCompile(`(?m)^\s*\.\.\.$\n?`)
 	jsonPattern    = regexp.MustCompile(`(?m)^[{\[]`)
 	spacePattern   = regexp.MustCompile(`("(?:[^"\\]|\\.)*")|\s+`)
@@ -18,7 +19,8 @@ var (
 // Matches reports whether a command's output is the one shown. Timings may differ, and so may the
 // layout of JSON and the order of its members. A line of "..." stands for any text.
 func Matches(shown, got string) bool {
-	shown, got = normalize(shown), normalize(got)
+	shown = normalize(shown)
+	got = normalize(got)
 	if matchesElided(shown, got, func(piece string) string { return piece }) {
 		return true
 	}

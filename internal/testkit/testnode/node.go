@@ -47,7 +47,10 @@ func Start(ctx context.Context, kind Kind, opts Options) (*Node, error) {
 // Launch starts a new, empty server on a free port, and waits until it is ready for requests.
 // It ends on Close or with this process, however that ends.
 func Launch(ctx context.Context, kind Kind, opts Options) (*Node, error) {
-	return launch(ctx, kind, opts.with(map[string]string{"discovery.type": "single-node"}), 1)
+	if kind != ES2 { // which has node.local for this
+		opts = opts.with(map[string]string{"discovery.type": "single-node"})
+	}
+	return launch(ctx, kind, opts, 1)
 }
 
 // LaunchCluster is Launch for a cluster of several nodes, named node-0, node-1 and so on.
