@@ -31,9 +31,9 @@ func (t *translator) aggregation(node *dsl.Node) {
 		node.Options = edited(unlimited(node.Options), "order", keyOrder)
 		node.Options = edited(node.Options, "include", termPattern)
 		node.Options = edited(node.Options, "exclude", termPattern)
-	case "histogram":
+	case dsl.Histogram:
 		node.Options = edited(node.Options, "order", keyOrder)
-	case "date_histogram":
+	case dsl.DateHistogram:
 		node.Options = edited(t.dateHistogram(node.Options), "order", keyOrder)
 	case "top_hits":
 		node.Options = t.hits(node.Options)
