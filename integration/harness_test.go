@@ -150,18 +150,20 @@ func startBinary(tb testing.TB, args ...string) (testnode.Endpoint, *exec.Cmd) {
 func modernKinds(tb testing.TB) []testnode.Kind {
 	tb.Helper()
 	kinds := []testnode.Kind{testnode.ES8, testnode.OS2}
-	for name := range strings.SplitSeq(os.Getenv("HISTOPROXY_TEST_SERVERS"), ",") {
-		switch name {
-		case "":
-		case "all":
-			return testnode.Modern()
-		default:
+	names := strings.FieldsFunc(os.Getenv("HISTOPROXY_TEST_SERVERS"), func(r rune) bool { return r == ',' })
+	for _, name := range names {
+		if name != "all" {
 			require.Contains(tb, testnode.Modern(), testnode.Kind(name), "HISTOPROXY_TEST_SERVERS")
-			kinds = append(kinds, testnode.Kind(name))
 		}
 	}
-	slices.Sort(kinds)
-	return slices.Compact(kinds)
+
+	for _, kind := range testnode.Modern() {
+		named := slices.Contains(names, "all") || slices.Contains(names, string(kind))
+		if named && !slices.Contains(kinds, kind) {
+			kinds = append(kinds, kind)
+		}
+	}
+	return kinds
 }
 
 // onModernServers runs test on each of modernKinds, as subtests.
