@@ -119,7 +119,7 @@ func (e *events) collectTable(ctx context.Context, aggs string, options agg.Opti
 	return request.CollectTable(ctx, table)
 }
 
-// cluster is a stand-in that answers from the documents. Only one histogram at a time may survey it.
+// cluster is a stand-in that answers from the documents. It takes one call at a time.
 func (e *events) cluster() agg.Cluster {
 	run := func(ctx context.Context, aggs string) (string, error) {
 		e.asked = append(e.asked, aggs)

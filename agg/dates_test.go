@@ -139,7 +139,7 @@ func TestOpenSearchIsNeverAskedForATopLevelDateHistogramWithAMetric(t *testing.T
 		got, err := e.delegate(t.Context(), overTime(options, average), agg.Options{})
 		require.NoError(t, err)
 		assert.Contains(t, counts(got), "=4:1.75")
-		assert.Equal(t, `[{"match_all":{}}]`, gjson.Get(e.asked[0], "@values.#.filter").Raw)
+		assert.JSONEq(t, `[{"match_all":{}}]`, gjson.Get(e.asked[0], "@values.#.filter").Raw)
 	}
 }
 

@@ -51,7 +51,9 @@ func TestDatesAreReadAndWrittenAsTheServerDoes(t *testing.T) {
 				"basic":   `{"type":"date","format":"basic_date"}`,
 				"french":  `{"type":"date","format":"d MMMM yyyy","locale":"fr"}`,
 			},
-			Docs: []string{`{"iso":"2020-10-05","n":2500,"seconds":1600000000,"basic":"20201005","french":"5 octobre 2020"}`, `{}`},
+			Docs: []string{
+				`{"iso":"2020-10-05","n":2500,"seconds":1600000000,"basic":"20201005","french":"5 octobre 2020"}`, `{}`,
+			},
 		})
 		for _, a := range aggregations {
 			// An answer from OpenSearch's request cache loses the field's locale.

@@ -77,12 +77,12 @@ type step struct {
 
 func cutStep(text string) (s step, rest string, err error) {
 	s = step{operator: text[0], count: 1}
-	if !strings.Contains("+-/", text[:1]) {
+	if strings.IndexByte("+-/", text[0]) < 0 {
 		return s, "", fmt.Errorf("[%s] does not start with +, - or a rounding", text)
 	}
 
 	rest = strings.TrimLeft(text[1:], "0123456789")
-	if rest == "" || !strings.Contains("yMwdhHms", rest[:1]) {
+	if rest == "" || strings.IndexByte("yMwdhHms", rest[0]) < 0 {
 		return s, "", fmt.Errorf("[%s] lacks a unit: one of y, M, w, d, h, H, m and s", text)
 	}
 	s.unit = rest[0]

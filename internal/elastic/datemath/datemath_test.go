@@ -11,11 +11,11 @@ import (
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
 )
 
-func parser(t testing.TB, zoneName string) datemath.Parser {
+func parser(tb testing.TB, zoneName string) datemath.Parser {
 	format, err := javafmt.ParseDateFormat(javafmt.DefaultDateFormat)
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	zone, err := datemath.Zone(zoneName)
-	require.NoError(t, err)
+	require.NoError(tb, err)
 	return datemath.Parser{Format: format, Zone: zone, Now: time.Date(2024, 3, 31, 10, 20, 30, 0, time.UTC)}
 }
 
