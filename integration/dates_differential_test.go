@@ -53,12 +53,11 @@ func (g datesDraw) plainHistogram(outer bool) string {
 			options = options.With(name, value)
 		}
 	}
-	epoch := fmt.Sprintf(`"%d"`, g.near().UnixMilli())
 	optional(3, "offset", g.word(`"+6h" "-6h" "30m" "-90m" "1d" "+20d" 1 -3600000`))
 	optional(5, "min_doc_count", g.word("1 2"))
 	optional(6, "keyed", "true")
 	optional(6, "order", rawjson.Wrap(g.word("_key _count"), g.quoted("asc desc")))
-	optional(5, "missing", g.pick(g.dateMath(), strconv.Quote(g.near().Format(time.RFC3339)), epoch))
+	optional(5, "missing", g.pick(g.dateMath(), g.date()))
 	optional(4, g.word("extended_bounds hard_bounds"), g.bounds())
 	optional(5, g.word("extended_bounds hard_bounds"), rawjson.Wrap(g.word("min max"), g.dateMath()))
 	optional(4, "format", g.plainFormat())
@@ -72,6 +71,16 @@ func (g datesDraw) plainHistogram(outer bool) string {
 		children = append(children, `"sum":{"cumulative_sum":{"buckets_path":"_count"}}`)
 	}
 	return datesNode("date_histogram", options.String(), children...)
+}
+
+// date returns a date in ISO 8601 or, after 1970, in milliseconds. Elasticsearch 7.10 takes a negative
+// number for a year, and never finishes filling the gaps since then.
+func (g datesDraw) date() string {
+	t := g.near()
+	if t.Year() > 1970 && g.oneIn(2) {
+		return fmt.Sprintf(`"%d"`, t.UnixMilli())
+	}
+	return strconv.Quote(t.Format(time.RFC3339))
 }
 
 func (g datesDraw) dateMath() string {
