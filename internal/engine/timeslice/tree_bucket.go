@@ -28,7 +28,10 @@ type key struct {
 }
 
 func (k key) compare(other key) int {
-	return cmp.Or(cmp.Compare(k.number, other.number), strings.Compare(k.text, other.text))
+	if k.number != other.number {
+		return cmp.Compare(k.number, other.number)
+	}
+	return strings.Compare(k.text, other.text)
 }
 
 // doubleKey maps doubles to integers in the same order.
@@ -70,25 +73,25 @@ func (t tree) read(value gjson.Result, lane int) (b *bucket, keyValue gjson.Resu
 	return b, keyValue, err
 }
 
-// join returns the bucket for the documents of all the parts, of which there is at least one.
+// join returns the bucket for the documents of all the parts, of which there is at least one. It uses the slice up.
 func (t tree) join(parts []*bucket) (*bucket, error) {
-	filled := make([]*bucket, 0, len(parts))
-	for _, part := range parts {
-		if part.count > 0 {
-			filled = append(filled, part)
-		}
-	}
+	first := parts[0]
+	filled := slices.DeleteFunc(parts, func(part *bucket) bool { return part.count == 0 })
 	switch len(filled) {
 	case 0:
-		return parts[0], nil
+		return first, nil
 	case 1:
 		return filled[0], nil
 	}
 
-	joined := &bucket{key: parts[0].key, head: parts[0].head, results: make([]result, len(t))}
+	joined := &bucket{key: first.key, head: first.head, results: make([]result, len(t))}
 	for _, part := range filled {
 		joined.count += part.count
 	}
+	if len(t) == 0 {
+		return joined, nil
+	}
+
 	results := make([]*result, len(filled))
 	for i, n := range t {
 		for j, part := range filled {
@@ -107,25 +110,42 @@ func (t tree) join(parts []*bucket) (*bucket, error) {
 // byKey is the join of a rule whose results are buckets.
 type byKey struct{}
 
-// join joins the parts' buckets that have the same key, and sorts them by it.
+// join merges the parts' ascending lists, and joins the buckets that have the same key.
 func (byKey) join(n *node, parts []*result) (result, error) {
-	groups := map[key][]*bucket{}
-	for _, part := range parts {
-		for _, b := range part.buckets {
-			groups[b.key] = append(groups[b.key], b)
-		}
+	lists := make([][]*bucket, len(parts))
+	for i, part := range parts {
+		lists[i] = part.buckets
 	}
 
-	joined := result{keyed: parts[0].keyed, buckets: make([]*bucket, 0, len(groups))}
-	for _, group := range groups {
+	joined := result{keyed: parts[0].keyed, buckets: make([]*bucket, 0, len(lists[0]))}
+	group := make([]*bucket, 0, len(lists))
+	for {
+		if group = takeLeast(lists, group[:0]); len(group) == 0 {
+			return joined, nil
+		}
 		b, err := n.children.join(group)
 		if err != nil {
 			return result{}, err
 		}
 		joined.buckets = append(joined.buckets, b)
 	}
-	slices.SortFunc(joined.buckets, func(a, b *bucket) int { return a.key.compare(b.key) })
-	return joined, nil
+}
+
+// takeLeast moves the buckets with the least key from the heads of the lists to the group.
+func takeLeast(lists [][]*bucket, group []*bucket) []*bucket {
+	var least *bucket
+	for _, list := range lists {
+		if len(list) > 0 && (least == nil || list[0].key.compare(least.key) < 0) {
+			least = list[0]
+		}
+	}
+	for i := range lists {
+		for len(lists[i]) > 0 && lists[i][0].key == least.key {
+			group = append(group, lists[i][0])
+			lists[i] = lists[i][1:]
+		}
+	}
+	return group
 }
 
 // readBuckets takes a result's list of buckets. keyOf is given each one's position and the member "key".
@@ -146,6 +166,7 @@ func readBuckets(n *node, value gjson.Result, lane int, keyOf func(int, gjson.Re
 		r.buckets = append(r.buckets, b)
 		return err == nil
 	})
+	slices.SortFunc(r.buckets, func(a, b *bucket) int { return a.key.compare(b.key) })
 	return r, err
 }
 
