@@ -173,7 +173,7 @@ func TestAnIndexLoadedAgainWithFewerDocumentsGetsNewWatermarks(t *testing.T) {
 	d.removeIndex("logs-1")
 	d.addIndex("logs-1", 2)
 	for n := range int64(600) {
-		d.insert(d.document(start + n*lifetime/600))
+		d.insert(d.document(start + n*lifetime/1000))
 	}
 	d.refresh(values)
 	d.rewrite(len(d.documents)*3/4, func(doc *document) { doc.value += 25 })
