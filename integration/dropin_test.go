@@ -61,11 +61,11 @@ func TestDropInFilterPathAndPrettyMatchElasticsearch(t *testing.T) {
 	for range 200 {
 		var paths []string
 		for range random.IntN(4) {
-			path := pick("", "-") + pick(starts...) + pick(names...)
+			steps := []string{pick("", "-") + pick(starts...) + pick(names...)}
 			for range random.IntN(3) {
-				path += "." + pick(names...)
+				steps = append(steps, pick(names...))
 			}
-			paths = append(paths, path)
+			paths = append(paths, strings.Join(steps, "."))
 		}
 		params := url.Values{"filter_path": {strings.Join(paths, ",")}, "pretty": {pick("true", "false")}}
 		target := "/" + index + "/_search?" + params.Encode()

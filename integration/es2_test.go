@@ -61,14 +61,14 @@ func es2Index() testnode.Index {
 	}}
 	random := rand.New(rand.NewPCG(2, 4))
 	for n := range 10_050 {
-		doc := fmt.Sprintf(`{"n":%d,"stock":%d,"brand":"b%d","promoted":%t,"added":"2015-0%d-1%d"`,
+		doc := fmt.Appendf(nil, `{"n":%d,"stock":%d,"brand":"b%d","promoted":%t,"added":"2015-0%d-1%d"`,
 			n, random.IntN(12), random.IntN(25), random.IntN(3) == 0, 1+random.IntN(4), random.IntN(10))
 		for _, field := range []string{"price", "rating"} {
 			if random.IntN(8) > 0 {
-				doc += fmt.Sprintf(`,%q:%v`, field, float64(random.IntN(240)-80)/4)
+				doc = fmt.Appendf(doc, `,%q:%v`, field, float64(random.IntN(240)-80)/4)
 			}
 		}
-		index.Docs = append(index.Docs, doc+"}")
+		index.Docs = append(index.Docs, string(doc)+"}")
 	}
 	return index
 }

@@ -113,8 +113,7 @@ func TestLimitsHoldForAllRequestsTogether(t *testing.T) {
 	for range 24 {
 		clients.Go(func() {
 			got, err := withHeader(front, "Content-Encoding", "gzip").Call(t.Context(), http.MethodPost, path, body.String())
-			assert.NoError(t, err)
-			assert.Contains(t, []int{http.StatusOK, http.StatusTooManyRequests}, got.Status, got.Body)
+			assert.Contains(t, []int{http.StatusOK, http.StatusTooManyRequests}, got.Status, "%v %s", err, got.Body)
 		})
 	}
 	clients.Wait()

@@ -3,8 +3,8 @@
 package integration
 
 import (
-	"slices"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 

@@ -54,14 +54,14 @@ func TestStoreFindsWhatElasticsearchFinds(t *testing.T) {
 	for row := range 200 {
 		index.Docs = append(index.Docs, g.document(row))
 	}
-	var changes string
+	var changes strings.Builder
 	for row := range 30 {
-		changes += fmt.Sprintf("{\"delete\":{\"_id\":\"%d\"}}\n{\"index\":{\"_id\":\"%d\"}}\n%s\n",
+		fmt.Fprintf(&changes, "{\"delete\":{\"_id\":\"%d\"}}\n{\"index\":{\"_id\":\"%d\"}}\n%s\n",
 			row, row+50, g.document(row+50))
 	}
 	for _, endpoint := range []testnode.Endpoint{es, embedded} {
 		createNamedIndex(t, endpoint, name, index)
-		mustCall(t, endpoint, http.MethodPost, "/"+name+"/_bulk?refresh=true", changes)
+		mustCall(t, endpoint, http.MethodPost, "/"+name+"/_bulk?refresh=true", changes.String())
 	}
 
 	const compared = "[hits.total,hits.hits.#._id,hits.hits.#.sort,hits.hits.#._source]"
@@ -204,20 +204,20 @@ func (g storeGenerator) bounds(field storeField) string {
 }
 
 func (g storeGenerator) queryString(depth int) string {
-	var text string
+	var text strings.Builder
 	for i := range 1 + g.IntN(3) {
 		if i > 0 {
-			text += g.pick(" AND | OR | | && ")
+			text.WriteString(g.pick(" AND | OR | | && "))
 		}
-		text += g.pick("|||||NOT |-|+")
+		text.WriteString(g.pick("|||||NOT |-|+"))
 		if depth > 0 && g.IntN(5) == 0 {
-			text += "(" + g.queryString(depth-1) + ")"
+			text.WriteString("(" + g.queryString(depth-1) + ")")
 			continue
 		}
-		text += g.pick(`byte:1|byte:>0|integer:<=3|integer:\-7|byte:>-3|float:[0.1 TO 2}|` +
+		text.WriteString(g.pick(`byte:1|byte:>0|integer:<=3|integer:\-7|byte:>-3|float:[0.1 TO 2}|` +)
 			`o.double:{-4.5 TO *]|flag:true|keyword:a*|keyword:"b c"|keyword:b\ c|` +
 			`keyword:(a OR ab)|text:FOX|text:Qui*|text:e-mail|text:"dog's fox"|half:*|` +
 			`_exists_:date|date:2020-01-31|date:[2020-02-01 TO 2020-02-29]|unmapped:1|*:*`)
 	}
-	return text
+	return text.String()
 }

@@ -100,7 +100,7 @@ func TestAPlainAsyncSearchIsTheBackendsIfItHasThem(t *testing.T) {
 	const running = `{"id":"Rm9v","is_running":true}`
 	const submit = "POST /i/_async_search?wait_for_completion_timeout=1m"
 	backend := answering(t, running)
-	assert.Equal(t, running, backend.front(t, proxy.Options{}).send(submit, byTens, asJSON).body)
+	assertVerbatim(t, running, backend.front(t, proxy.Options{}).send(submit, byTens, asJSON).body)
 	assert.Len(t, backend.requests(), 1)
 
 	backend = newStandIn(t, func(w http.ResponseWriter, r *http.Request, _ string) {

@@ -13,7 +13,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
-func scopeOf(t testing.TB, query, body string, filters ...string) search.Scope {
+func scopeOf(t *testing.T, query, body string, filters ...string) search.Scope {
 	t.Helper()
 	params, err := url.ParseQuery(query)
 	require.NoError(t, err)

@@ -33,7 +33,7 @@ func (p *cache) review(ctx context.Context, j *job, l *ledger) error {
 		return err
 	}
 	if j.binding == nil && (j.request.Bind(mapping.Fields) != nil || !p.mayHold(j)) {
-		return nil //nolint:nilerr // The client has its answer, and these values are not for the cache.
+		return nil // The client has its answer, and these values are not for the cache.
 	}
 	j.binding = &binding{mapping: mapping, confirm: func() (search.Mapping, error) { return mapping, nil }}
 	now, err := p.takeStamp(ctx, j)
