@@ -40,10 +40,10 @@ func (m *memory) take(bytes int64) error {
 	}
 
 	lacking := m.used - m.reserved
-	if m.options.Reserve == nil || lacking < step {
+	if m.options.Budget == nil || lacking < step {
 		return nil
 	}
-	if err := m.options.Reserve(lacking); err != nil {
+	if err := m.options.Budget.Reserve(lacking); err != nil {
 		return err
 	}
 	m.reserved = m.used

@@ -28,10 +28,10 @@ type Options struct {
 	// MaxResponseBytes limits the size of the answer, which is estimated before it is built. Past it
 	// the error is ErrResponseTooLarge. Zero means DefaultMaxResponseBytes.
 	MaxResponseBytes int64
-	// Reserve, unless nil, is told of the memory that answering is about to take, in steps that add
+	// Budget, unless nil, is told of the memory that answering is about to take, in steps that add
 	// up. Its error ends the answer. A small answer never calls it, and the parts that Split returns
 	// may call it at once. Nothing is given back: the memory is free once the answer is dropped.
-	Reserve func(bytes int64) error
+	Budget interface{ Reserve(bytes int64) error }
 	// TypedKeys prefixes each name in the answer with its type, as the URL parameter does.
 	TypedKeys bool
 	// Standalone says that there is no cluster. The request then takes every aggregation,

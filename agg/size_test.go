@@ -100,13 +100,17 @@ func TestBucketsThatAreDroppedDoNotCountTowardTheSize(t *testing.T) {
 	}
 }
 
+type budgetFunc func(bytes int64) error
+
+func (f budgetFunc) Reserve(bytes int64) error { return f(bytes) }
+
 func TestMemoryIsReservedBeforeItIsUsed(t *testing.T) {
 	for name, answer := range waysToAnswer(spread(50)) {
 		var reserved int64
-		options := agg.Options{Reserve: func(bytes int64) error {
+		options := agg.Options{Budget: budgetFunc(func(bytes int64) error {
 			reserved += bytes
 			return nil
-		}}
+		})}
 		request, err := prepare(withStats(`"interval":100`, 1), options)
 		require.NoError(t, err)
 		_, err = answer(t.Context(), request)
@@ -121,7 +125,8 @@ func TestMemoryIsReservedBeforeItIsUsed(t *testing.T) {
 		assert.Less(t, reserved, 3*int64(len(text)), name)
 
 		errFull := errors.New("the budget is spent")
-		request, err = prepare(withStats(`"interval":0.1`, 4), agg.Options{Reserve: func(int64) error { return errFull }})
+		options.Budget = budgetFunc(func(int64) error { return errFull })
+		request, err = prepare(withStats(`"interval":0.1`, 4), options)
 		require.NoError(t, err)
 		_, err = answer(t.Context(), request)
 		require.ErrorIs(t, err, errFull, name)

@@ -214,7 +214,7 @@ func (g storeGenerator) queryString(depth int) string {
 			text.WriteString("(" + g.queryString(depth-1) + ")")
 			continue
 		}
-		text.WriteString(g.pick(`byte:1|byte:>0|integer:<=3|integer:\-7|byte:>-3|float:[0.1 TO 2}|` +)
+		text.WriteString(g.pick(`byte:1|byte:>0|integer:<=3|integer:\-7|byte:>-3|float:[0.1 TO 2}|` +
 			`o.double:{-4.5 TO *]|flag:true|keyword:a*|keyword:"b c"|keyword:b\ c|` +
 			`keyword:(a OR ab)|text:FOX|text:Qui*|text:e-mail|text:"dog's fox"|half:*|` +
 			`_exists_:date|date:2020-01-31|date:[2020-02-01 TO 2020-02-29]|unmapped:1|*:*`))

@@ -3,6 +3,7 @@ package es2
 import (
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/tidwall/gjson"
 
@@ -37,12 +38,42 @@ func (a *adapter) fieldQuery(kind string, f field, sent string) string {
 		return a.match(kind, f, longForm(sent, "query"))
 	case "regexp":
 		return onField(kind, f, edited(options, "value", plainEscapesInJSON))
+	case "wildcard":
+		// Elasticsearch 7.10 and OpenSearch 1 put a pattern on a text in lower case, but not a regular expression.
+		options = renamed(options, "wildcard", "value")
+		pattern := options.Get("value").Str
+		if f.is(analyzed) && pattern != strings.ToLower(pattern) {
+			return onField("regexp", f, options.With("value", rawjson.Quote(wildcardAsRegexp(pattern))))
+		}
 	case "term":
 		if f.is(boolean, integer, date) {
 			return equals(f, options.Get("value"), options.Without("value"))
 		}
 	}
 	return rawjson.Wrap(kind, rawjson.Wrap(f.name, sent))
+}
+
+// wildcardAsRegexp returns the regular expression, in Lucene's syntax, that matches what pattern does.
+func wildcardAsRegexp(pattern string) string {
+	var expression strings.Builder
+	escaped := false
+	for i, char := range pattern {
+		switch {
+		case !escaped && char == '\\' && i+1 < len(pattern):
+			escaped = true
+			continue
+		case !escaped && char == '*':
+			expression.WriteString(".*")
+		case !escaped && char == '?':
+			expression.WriteString(".")
+		case unicode.IsLetter(char) || unicode.IsDigit(char):
+			expression.WriteRune(char)
+		default:
+			expression.WriteString(`\` + string(char))
+		}
+		escaped = false
+	}
+	return expression.String()
 }
 
 // equals returns the query for one value of a field that is not analyzed.

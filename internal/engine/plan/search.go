@@ -187,7 +187,7 @@ func (s *Search) newAttempt(allowsPartial bool) *attempt {
 		Standalone: e.standalone,
 
 		MaxResponseBytes: e.options.MaxResponseBytes,
-		Reserve:          func(bytes int64) error { return wire.Reserve(a.ctx, bytes) },
+		Budget:           a,
 	})
 	if err != nil {
 		a.err = err
@@ -289,3 +289,6 @@ func (s *Search) plans() []search.Plan {
 	}
 	return plans
 }
+
+// Reserve takes memory for an answer from the request that is being answered.
+func (a *attempt) Reserve(bytes int64) error { return wire.Reserve(a.ctx, bytes) }
