@@ -28,6 +28,9 @@ type Cluster struct {
 	CanScan bool
 	// Snapshot says that all calls see the same documents.
 	Snapshot bool
+	// Unfiltered says that the request is about all documents, whose least and greatest values a
+	// cluster reads off its index.
+	Unfiltered bool
 }
 
 // helperPrefix starts the names of aggregations that are added to the client's.

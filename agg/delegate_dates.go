@@ -27,7 +27,7 @@ const (
 func (p *pushdown) useDateHistogram() bool {
 	h := p.histogram
 	b, ok := h.calendar()
-	if !ok || h.tails || p.nativeFailed {
+	if !ok || h.tails || p.nativeFailed || p.rangesAreQuicker(b) {
 		return false
 	}
 
@@ -40,6 +40,14 @@ func (p *pushdown) useDateHistogram() bool {
 	}
 	p.native, p.merges = native, b.Subdivided()
 	return true
+}
+
+// rangesAreQuicker reports whether ranges beat the cluster's date_histogram, although they need the
+// extent first. Elasticsearch counts either from its index, but not a date_histogram with an offset.
+func (p *pushdown) rangesAreQuicker(b calendar.Binning) bool {
+	interval, ok := b.(calendar.Interval)
+	fromIndex := p.cluster.Unfiltered && p.node.parent.kind == "" && !p.node.source.mapping.OpenSearch
+	return ok && fromIndex && interval.Shifted()
 }
 
 // giveUpNative turns to another form: a plain date_histogram is the cluster's to answer, and any

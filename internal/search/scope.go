@@ -108,6 +108,12 @@ func (s Scope) Cacheable() bool {
 // backend's request cache does not notice that.
 func (s Scope) Analyzed() bool { return s.verdict.analyzed }
 
+// Unfiltered reports whether the scope has no query to speak of.
+func (s Scope) Unfiltered() bool {
+	query := s.Body.Get("query")
+	return !s.Params.Has("q") && (!query.Exists() || query.Get("match_all").Exists())
+}
+
 // Snapshot reports whether all searches in the scope see the same documents.
 func (s Scope) Snapshot() bool { return s.Body.Has("pit") }
 

@@ -21,6 +21,9 @@ func (b Interval) Native() binning.Native { return b.native() }
 // Subdivided reports whether no date_histogram has the same buckets.
 func (b Interval) Subdivided() bool { return b.native().length.millis() != b.length.millis() }
 
+// Shifted reports whether that date_histogram needs an offset that b itself does not have.
+func (b Interval) Shifted() bool { return b.offset == 0 && b.native().offset != 0 }
+
 func (b Interval) native() native {
 	length := b.length
 	if length.unit.months > 0 {

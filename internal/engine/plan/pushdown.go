@@ -72,7 +72,7 @@ func (p *pushdown) delegate(ctx context.Context, j *job, scope search.Scope, wit
 		scope = scope.WithParam("typed_keys", "true")
 	}
 	var res result
-	cluster := agg.Cluster{CanScan: j.mayTry(search.Scan), Snapshot: scope.Snapshot()}
+	cluster := agg.Cluster{CanScan: j.mayTry(search.Scan), Snapshot: scope.Snapshot(), Unfiltered: scope.Unfiltered()}
 	cluster.Survey = func(ctx context.Context, aggs string) (string, error) {
 		answer, err := p.cluster.Ask(ctx, scope, scope.NoHits(aggs))
 		return answer.Get("aggregations").Raw, err
