@@ -70,7 +70,7 @@ func newBaseline(ctx context.Context, backend Backend, of subject, now tick) (*b
 	none := make([]positions, len(lanes.numbers))
 	return &baseline{
 		subject: of, identity: identity, lanes: lanes, started: now, taken: now,
-		marks: &watermarks{none}, frontiers: none,
+		marks: newWatermarks(none), frontiers: none,
 	}, nil
 }
 
@@ -103,7 +103,7 @@ func (b *baseline) unchanged(s span, since tick) bool {
 // advance returns the baseline with its watermarks moved up to the documents of a span.
 func (b *baseline) advance(ctx context.Context, backend Backend, s span, now time.Time) (*baseline, error) {
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, s), b.marks.recent(lane)), surveyAggs())
+		return searchBody(allOf(during(b.field, s), b.marks.recent[lane]), surveyAggs())
 	}))
 	if err != nil {
 		return nil, fmt.Errorf("reading the highest sequence numbers: %w", err)
@@ -125,16 +125,18 @@ func (b *baseline) advance(ctx context.Context, backend Backend, s span, now tim
 		next.lagging = next.lagging || moved.lagging
 	}
 	if !slices.EqualFunc(marks, b.marks.byLane, maps.Equal) {
-		next.marks = &watermarks{marks}
+		next.marks = newWatermarks(marks)
 	}
 	if next.marks == b.marks || len(b.cells) == 0 {
 		return &next, nil
 	}
 
 	// Only the newly settled are counted, so that a loss among the others still shows.
-	counts, err := b.count(ctx, backend, spansOf(b.cells), func(lane int) string {
-		return allOf(b.marks.recent(lane), next.marks.settled(lane))
-	})
+	between := make([]string, len(marks))
+	for lane := range between {
+		between[lane] = allOf(b.marks.recent[lane], next.marks.settled[lane])
+	}
+	counts, err := b.count(ctx, backend, spansOf(b.cells), between)
 	if err != nil {
 		return nil, err
 	}
@@ -179,16 +181,14 @@ func (b *baseline) extend(ctx context.Context, backend Backend, l ladder, clock 
 }
 
 // count returns how many documents of each of the ascending spans match their lane's query.
-func (b *baseline) count(
-	ctx context.Context, backend Backend, spans []span, query func(lane int) string,
-) ([]int64, error) {
+func (b *baseline) count(ctx context.Context, backend Backend, spans []span, queries []string) ([]int64, error) {
 	// Elasticsearch is right about ranges at the top level, and far quicker there.
 	aggs := bySpan(b.field, spans, "")
 	if b.openSearch {
 		aggs = belowTop(aggs)
 	}
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, spans...), query(lane)), aggs)
+		return searchBody(allOf(during(b.field, spans...), queries[lane]), aggs)
 	}))
 	if err != nil {
 		return nil, fmt.Errorf("counting the settled documents by time: %w", err)
@@ -225,7 +225,7 @@ func (b *baseline) holds(ctx context.Context, backend Backend, s span) (bool, er
 
 	cells := b.within(s)
 	items := b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, spansOf(cells)...), b.marks.settled(lane)), "")
+		return searchBody(allOf(during(b.field, spansOf(cells)...), b.marks.settled[lane]), "")
 	})
 	answers, _, err := backend.MultiSearch(ctx, append(items, b.lanes.strays()))
 	identityErr := group.Wait()
@@ -297,7 +297,7 @@ func (b *baseline) checkFrontiers(ctx context.Context, backend Backend) error {
 		return nil
 	}
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(b.marks.upTo(lane, b.frontiers[lane]), surveyAggs())
+		return searchBody(b.marks.byLane[lane].upTo(b.frontiers[lane]), surveyAggs())
 	}))
 	if err != nil {
 		return fmt.Errorf("reading the highest sequence numbers: %w", err)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"hash/crc32"
 	"slices"
 
 	"github.com/tidwall/gjson"
@@ -25,7 +26,7 @@ type count struct {
 	// audit is one of the reused, as it was held.
 	audit slice
 
-	// live is the results for the documents in no slice, of which so many are recent.
+	// live is the results for the documents in no slice, of which so many are recent and not at the ends.
 	live   *bucket
 	recent int64
 	// audited is the audit's results as they are now.
@@ -89,6 +90,16 @@ func (c *count) parts() []*bucket {
 type question struct {
 	body func(lane int) string
 	read func(lane int, answer rawjson.Object) error
+	// repeats says that a shard that is not written to will often be asked the same again.
+	repeats bool
+}
+
+// repeatable returns a search that the backend's request cache may answer. That cache does not
+// notice settings that change what a query matches, so the search names those that it is for.
+func (c *count) repeatable(query, aggs string) string {
+	identity := crc32.ChecksumIEEE([]byte(c.base.identity))
+	all := rawjson.Members(define("filter", matchAll, aggs)).With("meta", fmt.Sprintf(`{"identity":%d}`, identity))
+	return searchBody(query, rawjson.Wrap(belowTopName, all.String()))
 }
 
 func (c *count) run(ctx context.Context) error {
@@ -103,10 +114,10 @@ func (c *count) run(ctx context.Context) error {
 
 	var items []search.Item
 	for _, q := range questions {
-		items = append(items, c.base.lanes.each(q.body)...)
-	}
-	for i := range items {
-		items[i].NoRequestCache = true
+		for _, item := range c.base.lanes.each(q.body) {
+			item.NoRequestCache = !q.repeats || c.base.identity == ""
+			items = append(items, item)
+		}
 	}
 	answers, header, err := c.Backend.MultiSearch(ctx, items)
 	if err != nil {
@@ -128,16 +139,16 @@ func (c *count) liveQuestion(aggs string) question {
 	w, inner, marks := c.Window, c.ladder.inner, c.base.marks
 	ends := during(w.field, span{w.reach.from, inner.from}, span{inner.to, w.reach.to})
 	return question{
+		repeats: true,
 		body: func(lane int) string {
-			query := allOf(w.rest, w.query, anyOf(marks.recent(lane), ends))
-			recent := define("filter", marks.recent(lane), "")
-			return searchBody(query, belowTop(rawjson.Members(aggs).With(recentName, recent).String()))
+			query := allOf(w.rest, w.query, anyOf(marks.recent[lane], ends))
+			return c.repeatable(query, rawjson.Members(aggs).With(endsName, define("filter", ends, "")).String())
 		},
 		read: func(lane int, answer rawjson.Object) error {
 			all := fromBelowTop(answer)
 			c.answer.Shards += shardsOf(answer)
 			c.answer.Skipped += answer.Get("_shards").Get("skipped").Int()
-			c.recent += all.Get(`filter\#` + recentName + ".doc_count").Int()
+			c.recent += totalOf(answer) - all.Get(`filter\#`+endsName+".doc_count").Int()
 
 			timestamps, err := c.add(&c.live, all, lane)
 			return cmp.Or(err, c.checkDocuments(timestamps, answer))
@@ -145,7 +156,7 @@ func (c *count) liveQuestion(aggs string) question {
 	}
 }
 
-const recentName = "histoproxy:recent"
+const endsName = "histoproxy:ends"
 
 // lacking returns the slices that lack settled documents, in ascending order.
 func (c *count) lacking() []*slice {
@@ -177,10 +188,10 @@ func (c *count) settledQuestion(aggs string, lacking []*slice) question {
 			if older == nil {
 				wanted = append(wanted, during(field, spans...))
 			} else {
-				wanted = append(wanted, allOf(during(field, spans...), older.recent(lane)))
+				wanted = append(wanted, allOf(during(field, spans...), older.recent[lane]))
 			}
 		}
-		query := allOf(c.Window.rest, marks.settled(lane), anyOf(wanted...))
+		query := allOf(c.Window.rest, marks.settled[lane], anyOf(wanted...))
 		return searchBody(query, belowTop(bySpan(field, spans, aggs)))
 	}
 	read := func(lane int, answer rawjson.Object) error {
@@ -196,15 +207,16 @@ func (c *count) settledQuestion(aggs string, lacking []*slice) question {
 		}
 		return cmp.Or(err, c.checkDocuments(timestamps, answer))
 	}
-	return question{body, read}
+	return question{body: body, read: read}
 }
 
 // auditQuestion asks for the documents of the audit once more.
 func (c *count) auditQuestion(aggs string) question {
 	return question{
+		repeats: true,
 		body: func(lane int) string {
-			query := allOf(c.Window.rest, during(c.Window.field, c.audit.span), c.audit.marks.settled(lane))
-			return searchBody(query, belowTop(aggs))
+			query := allOf(c.Window.rest, during(c.Window.field, c.audit.span), c.audit.marks.settled[lane])
+			return c.repeatable(query, aggs)
 		},
 		read: func(lane int, answer rawjson.Object) error {
 			_, err := c.add(&c.audited, fromBelowTop(answer), lane)

@@ -66,13 +66,17 @@ func spansIn(results gjson.Result, count int) ([]gjson.Result, error) {
 	return buckets, nil
 }
 
+const belowTopName = "all"
+
 // belowTop puts aggregations under a filter that does nothing. At the top level, servers answer
 // some off their index: OpenSearch 3.5 fails at that, and others get a date_nanos wrong.
-func belowTop(aggs string) string { return rawjson.Wrap("all", define("filter", matchAll, aggs)) }
+func belowTop(aggs string) string {
+	return rawjson.Wrap(belowTopName, define("filter", matchAll, aggs))
+}
 
 // fromBelowTop returns the bucket of that filter.
 func fromBelowTop(answer rawjson.Object) gjson.Result {
-	return answer.Get("aggregations").Get(`filter\#all`)
+	return answer.Get("aggregations").Get(`filter\#` + belowTopName)
 }
 
 func onField(field string) rawjson.Object {

@@ -97,7 +97,7 @@ func (c *standIn) MultiSearch(_ context.Context, items []search.Item) ([]rawjson
 	var answers []rawjson.Object
 	for _, item := range items {
 		answer := c.search(item)
-		if item.NoRequestCache {
+		if strings.Contains(item.Body, "histoproxy:timestamps") {
 			c.aggregated += int(totalOf(answer))
 		}
 		answers = append(answers, answer)

@@ -17,39 +17,49 @@ type positions map[string]int64
 
 // watermarks holds, for each lane, the sequence numbers up to which documents are settled. In an
 // index that has none, all documents are recent. Watermarks are never changed, only replaced.
-type watermarks struct{ byLane []positions }
-
-// settled returns a query for the documents of a lane that are at or below their watermark.
-func (w *watermarks) settled(lane int) string {
-	return w.byIndex(lane, func(_ string, mark int64) rawjson.Object { return limit("lte", mark) })
+type watermarks struct {
+	byLane []positions
+	// settled and recent hold a query for each lane.
+	settled, recent []string
 }
 
-// recent returns a query for all other documents. A must_not would have the backend visit the settled ones.
-func (w *watermarks) recent(lane int) string {
+func newWatermarks(byLane []positions) *watermarks {
+	w := &watermarks{byLane: byLane}
+	for _, marks := range byLane {
+		w.settled = append(w.settled, marks.query(func(index string) rawjson.Object { return limit("lte", marks[index]) }))
+		w.recent = append(w.recent, marks.above())
+	}
+	return w
+}
+
+// above returns a query for the documents above the positions, or in an index that has none. A
+// must_not of those below would have the backend visit them all.
+func (p positions) above() string {
 	var names []string
-	for _, index := range slices.Sorted(maps.Keys(w.byLane[lane])) {
+	for _, index := range slices.Sorted(maps.Keys(p)) {
 		names = append(names, rawjson.Quote(index))
 	}
 	if names == nil {
 		return matchAll
 	}
-	marked := rawjson.Wrap("terms", rawjson.Wrap("_index", rawjson.Array(names...)))
-	above := w.byIndex(lane, func(_ string, mark int64) rawjson.Object { return limit("gt", mark) })
-	return anyOf(above, rawjson.Wrap("bool", rawjson.Wrap("must_not", marked)))
+	listed := rawjson.Wrap("terms", rawjson.Wrap("_index", rawjson.Array(names...)))
+	higher := p.query(func(index string) rawjson.Object { return limit("gt", p[index]) })
+	return anyOf(higher, rawjson.Wrap("bool", rawjson.Wrap("must_not", listed)))
 }
 
-// upTo returns a query for the recent documents, up to a frontier, of the indices that have a watermark.
-func (w *watermarks) upTo(lane int, frontier positions) string {
-	return w.byIndex(lane, func(index string, mark int64) rawjson.Object {
-		return slices.Concat(limit("gt", mark), limit("lte", frontier[index]))
+// upTo returns a query for the documents above the positions, and up to later ones.
+func (p positions) upTo(later positions) string {
+	return p.query(func(index string) rawjson.Object {
+		return slices.Concat(limit("gt", p[index]), limit("lte", later[index]))
 	})
 }
 
-func (w *watermarks) byIndex(lane int, limits func(index string, mark int64) rawjson.Object) string {
+// query returns one for the documents of p's indices whose sequence numbers are within their index's limits.
+func (p positions) query(limits func(index string) rawjson.Object) string {
 	var queries []string
-	for _, index := range slices.Sorted(maps.Keys(w.byLane[lane])) {
+	for _, index := range slices.Sorted(maps.Keys(p)) {
 		inIndex := rawjson.Wrap("term", rawjson.Wrap("_index", rawjson.Quote(index)))
-		queries = append(queries, allOf(inIndex, rangeQuery("_seq_no", limits(index, w.byLane[lane][index]))))
+		queries = append(queries, allOf(inIndex, rangeQuery("_seq_no", limits(index))))
 	}
 	return anyOf(queries...)
 }
