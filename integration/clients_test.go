@@ -72,7 +72,7 @@ func (f clientsFront) has(feature string) bool {
 		return f.kind != ""
 	case "pit":
 		// The test distribution of 7.10.2 lacks X-Pack, of which a point in time was then a part.
-		return f.kind == testnode.ES717 || f.kind == testnode.ES8
+		return slices.Contains([]testnode.Kind{testnode.ES717, testnode.ES8, testnode.ES9}, f.kind)
 	}
 	return true
 }

@@ -115,7 +115,7 @@ func floorIndex(kind testnode.Kind) testnode.Index {
 		"v": "long", "f": "double", "one": "long", "k": "keyword", "t": "text", "d": "date", "g": "geo_point",
 		"n": `{"type":"nested","properties":{"x":{"type":"long"}}}`, "e": "float",
 	}}
-	if kind == testnode.ES8 {
+	if kind == testnode.ES8 || kind == testnode.ES9 {
 		index.Fields["e"] = `{"type":"dense_vector","dims":2,"similarity":"l2_norm"}`
 	}
 	words := []string{"red fox", "blue fox", "red hen", "green"}

@@ -102,7 +102,7 @@ func (s *Suite) CasesOn(backend testnode.Kind) []Case {
 // closest returns the one of Elasticsearch 8 and OpenSearch 2 that a server answers like.
 func closest(backend testnode.Kind) testnode.Kind {
 	switch backend {
-	case testnode.ES717:
+	case testnode.ES717, testnode.ES9:
 		return testnode.ES8
 	case testnode.ES7, testnode.OS1, testnode.OS3: // OpenSearch began as Elasticsearch 7.10
 		return testnode.OS2

@@ -43,10 +43,6 @@ func install(ctx context.Context, kind Kind, home string) (jdk string, err error
 		return installFromConda(ctx, kind, home)
 	}
 
-	jdk, err = javaHome()
-	if err != nil {
-		return "", err
-	}
 	archive, err := fetch(ctx, dist)
 	if err != nil {
 		return "", fmt.Errorf("fetching %s %s: %w", dist.product, dist.version, err)
@@ -55,23 +51,33 @@ func install(ctx context.Context, kind Kind, home string) (jdk string, err error
 		return "", fmt.Errorf("unpacking %s: %w", archive, err)
 	}
 
-	if kind == ES8Secure {
+	if kind == ES9 {
+		prefix, err := fromConda(ctx, kind, home, "openjdk=25") // It needs Java 21 or later.
+		return filepath.Join(prefix, "lib", "jvm"), err
+	}
+	jdk, err = javaHome()
+	if err == nil && kind == ES8Secure {
 		return jdk, addUsers(ctx, home, jdk)
 	}
-	return jdk, nil
+	return jdk, err
 }
 
-// installFromConda is install for a package of conda-forge. Micromamba keeps the downloads.
-func installFromConda(ctx context.Context, kind Kind, home string) (jdk string, err error) {
+// fromConda installs a package of conda-forge below home, and returns its folder. Micromamba keeps the downloads.
+func fromConda(ctx context.Context, kind Kind, home, spec string) (prefix string, err error) {
 	if _, err := exec.LookPath("micromamba"); err != nil {
 		return "", fmt.Errorf("install micromamba, or give a running server's URL in %s: %w", kind.EnvVar(), err)
 	}
 
 	// The files may change their owner, so they must not be links into micromamba's cache.
+	prefix = filepath.Join(home, "conda")
+	return prefix, run(ctx, home, nil, "micromamba", "create", "--yes", "--quiet", "--always-copy",
+		"--prefix", prefix, "--channel", "conda-forge", spec)
+}
+
+// installFromConda is install for a server that is a package of conda-forge.
+func installFromConda(ctx context.Context, kind Kind, home string) (jdk string, err error) {
 	dist := distributions[kind]
-	prefix := filepath.Join(home, "conda")
-	err = run(ctx, home, nil, "micromamba", "create", "--yes", "--quiet", "--always-copy",
-		"--prefix", prefix, "--channel", "conda-forge", dist.product+"="+dist.version)
+	prefix, err := fromConda(ctx, kind, home, dist.product+"="+dist.version)
 	if err != nil {
 		return "", err
 	}

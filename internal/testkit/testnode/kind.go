@@ -20,6 +20,8 @@ const (
 	ES8 Kind = "es8"
 	// ES8Secure is Elasticsearch 8.19 with security on, and the users admin and half.
 	ES8Secure Kind = "es8-secure"
+	// ES9 is Elasticsearch 9.4.
+	ES9 Kind = "es9"
 	// OS1 is OpenSearch 1.3.
 	OS1 Kind = "os1"
 	// OS2 is OpenSearch 2.19.
@@ -70,13 +72,14 @@ var distributions = map[Kind]distribution{
 		// Security by document and by field is part of the trial licence, not of the basic one.
 		"xpack.license.self_generated.type": "trial",
 	}},
+	ES9: {elasticsearch, "9.4.3", elasticsearchTestZips, map[string]string{"xpack.security.enabled": "false"}},
 	OS1: {opensearch, "1.3.20", opensearchTestZips, nil},
 	OS2: {opensearch, "2.19.6", opensearchTestZips, nil},
 	OS3: {opensearch, "3.5.0", "", nil},
 }
 
 // Modern returns one kind for each version that the proxy supports as its backend.
-func Modern() []Kind { return []Kind{ES7, ES717, ES8, OS1, OS2, OS3} }
+func Modern() []Kind { return []Kind{ES7, ES717, ES8, ES9, OS1, OS2, OS3} }
 
 // IsOpenSearch tells OpenSearch from Elasticsearch.
 func (k Kind) IsOpenSearch() bool { return distributions[k].product == opensearch }
