@@ -1,10 +1,12 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math"
 	"net/http"
+	"os"
 	"strings"
 	"time"
 
@@ -130,7 +132,7 @@ func (d *dashboard) measure(ctx context.Context, b *bench, proxied testnode.Endp
 	}
 	b.report.set(d.name, column, "%s", times.speed())
 
-	with, err := d.processorTime(ctx, proxied, b.rounds)
+	with, err := d.processorTime(ctx, proxied, 3*b.rounds)
 	if err != nil {
 		return err
 	}
@@ -159,29 +161,48 @@ func (d *dashboard) warmUp(ctx context.Context, proxied testnode.Endpoint) error
 
 // processorTime returns the milliseconds that the server's process spends during a refresh, on average.
 func (d *dashboard) processorTime(ctx context.Context, to testnode.Endpoint, rounds int) (float64, error) {
-	spent := func() (float64, error) {
-		reply, err := d.server.Must(ctx, http.MethodGet, "/_nodes/stats/process", "")
-		return reply.Get("nodes.*.process.cpu.total_in_millis").Float(), err
+	reply, err := d.server.Must(ctx, http.MethodGet, "/_nodes/process", "")
+	if err != nil {
+		return 0, err
 	}
+	pid := reply.Get("nodes.*.process.id").Int()
+
 	var total float64
 	for range rounds {
 		if err := d.write(ctx); err != nil {
 			return 0, err
 		}
-		before, err := spent()
+		before, err := processorMillis(pid)
 		if err != nil {
 			return 0, err
 		}
 		if _, err := timed(ctx, to, "/_msearch", d.refresh(d.now), ""); err != nil {
 			return 0, err
 		}
-		after, err := spent()
+		after, err := processorMillis(pid)
 		if err != nil {
 			return 0, err
 		}
 		total += after - before
 	}
 	return total / float64(rounds), nil
+}
+
+// processorMillis returns the time that a process has run for. It needs Linux; the server's own
+// statistics are up to a second old.
+func processorMillis(pid int64) (float64, error) {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	if err != nil {
+		return 0, err
+	}
+	// After the command's name, in brackets, the user and system times are the 12th and 13th fields.
+	const userField, millisPerTick = 11, 10
+	fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
+	var user, system float64
+	if _, err := fmt.Sscan(string(fields[userField])+" "+string(fields[userField+1]), &user, &system); err != nil {
+		return 0, fmt.Errorf("reading the times of process %d: %w", pid, err)
+	}
+	return (user + system) * millisPerTick, nil
 }
 
 // verify fails unless the proxy's answer to a refresh is the server's.
