@@ -238,7 +238,6 @@ func TestSlicesAnswerEveryFormAsTheClusterDoes(t *testing.T) {
 	}
 	panels := []slicesPanel{
 		ranged(`"gt":"$FROM","lt":"$TO"`),
-		ranged(`"from":$from,"to":"$to","include_lower":false`),
 		ranged(`"gte":"$FROM||/m","lte":"$TO||-1h/h","time_zone":"+05:45"`),
 		ranged(`"gte":"$FROM","lte":"now+1d/d"`),
 		ranged(`"gte":"$FROM"`),
@@ -272,6 +271,10 @@ func TestSlicesAnswerEveryFormAsTheClusterDoes(t *testing.T) {
 		slicesOurs(`"bins":{"auto":{"count":10}}`),
 	}
 	onModernServers(t, func(t *testing.T, kind testnode.Kind) {
+		panels := slices.Clone(panels)
+		if kind != testnode.ES9 { // It has dropped these options.
+			panels = append(panels, ranged(`"from":$from,"to":"$to","include_lower":false`))
+		}
 		for _, dateType := range []string{"date", "date_nanos"} {
 			l := slicesStart(t, server(t, kind), dateType, 4000)
 			l.introduce(panels)
