@@ -24,6 +24,8 @@ type diffRequests struct {
 	pipelines, backendOnly bool
 	// runtime hides a mapped field behind a runtime field.
 	runtime bool
+	// es9 is set if Elasticsearch 9 is among the references.
+	es9 bool
 }
 
 // diffNode is an aggregation being drawn.
@@ -311,7 +313,8 @@ func (g diffRequests) serverIsWrong(metric string, field diffField) bool {
 		return field.unmapped
 	case "extended_stats":
 		// Elasticsearch 2.4 takes the root of a variance that rounding has made negative.
-		return g.legacy && !field.exactSums
+		// Elasticsearch 9 alone has no text for a sum of squares beyond the last date.
+		return g.legacy && !field.exactSums || g.es9 && field.kind == "date"
 	case "value_count":
 		// Elasticsearch 2.4 adds the count's text as a date or a boolean.
 		return g.legacy && (field.kind == "date" || field.kind == "boolean")

@@ -253,6 +253,7 @@ func TestModernAgreesWithTheServers(t *testing.T) {
 	diffLoad(t, targets, index, data.index(3))
 	run := func(t *testing.T, targets []diffTarget, requests diffRequests, likeEmbedded testnode.Kind) {
 		reference := diffModernReference(t, index, likeEmbedded)
+		requests.es9 = slices.Contains(modernKinds(t), testnode.ES9)
 		diffRun{targets, index, requests.search, reference, cases.Compare}.run(t, *diffRounds)
 	}
 
@@ -260,9 +261,9 @@ func TestModernAgreesWithTheServers(t *testing.T) {
 		run(t, targets, diffRequests{dice: newDice(t), data: data}, testnode.ES8)
 	})
 	t.Run("pipelines", func(t *testing.T) {
-		// The test distribution of Elasticsearch 8 lacks some pipelines.
+		// The test distributions of Elasticsearch 8 and 9 lack some pipelines.
 		requests := diffRequests{dice: newDice(t), data: data, pipelines: true}
-		run(t, diffWithout(targets, testnode.ES8), requests, testnode.OS2)
+		run(t, diffWithout(targets, testnode.ES8, testnode.ES9), requests, testnode.OS2)
 	})
 	t.Run("runtime fields", func(t *testing.T) {
 		able := diffWithout(targets, cases.Embedded, testnode.ES7, testnode.OS1, testnode.OS2, testnode.OS3)
@@ -279,6 +280,7 @@ func diffWithout(targets []diffTarget, backends ...testnode.Kind) []diffTarget {
 func TestModernAgreesWithTheServersOnWhatOnlyTheyHave(t *testing.T) {
 	targets := diffTargets(t, agg.Modern, modernKinds(t)...)
 	run := func(t *testing.T, targets []diffTarget, index string, requests diffRequests) {
+		requests.es9 = slices.Contains(modernKinds(t), testnode.ES9)
 		diffRun{targets, index, requests.search, diffModernReference(t, index, ""), cases.Compare}.run(t, *diffRounds)
 	}
 	t.Run("aggregations", func(t *testing.T) {

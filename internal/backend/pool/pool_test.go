@@ -217,7 +217,8 @@ func TestAConnectionIsKeptOnlyAfterAWholeAnswerAndReplacedOnceClosed(t *testing.
 		_, _ = io.WriteString(w, r.RemoteAddr+padding)
 	}))
 	defer server.Close()
-	p := open(t, pool.Options{URLs: []string{server.URL}, OnFailure: func(_ string, err error) { t.Error(err) }})
+	failures := 0
+	p := open(t, pool.Options{URLs: []string{server.URL}, OnFailure: func(string, error) { failures++ }})
 	connection := func() string {
 		got, err := send(p, request(t, http.MethodPost, "/_search", "{}"))
 		require.NoError(t, err)
@@ -234,9 +235,12 @@ func TestAConnectionIsKeptOnlyAfterAWholeAnswerAndReplacedOnceClosed(t *testing.
 	require.NoError(t, unread.Body.Close())
 	second := connection()
 	assert.NotEqual(t, first, second)
+	assert.Zero(t, failures)
 
+	// The search may go out before the hang-up is noticed, and is then sent once more.
 	server.CloseClientConnections()
 	assert.NotEqual(t, second, connection())
+	assert.LessOrEqual(t, failures, 1)
 }
 
 func TestACertificateIsVerified(t *testing.T) {
