@@ -281,7 +281,7 @@ func (l *slicesLogs) refresh(after string, panels []slicesPanel) (sliced int) {
 		return l.direct, p.params
 	})
 
-	comparable := func(reply testnode.Reply) string {
+	normalized := func(reply testnode.Reply) string {
 		return rawjson.Members(reply.Body).Without("took", "terminated_early", "_shards").String()
 	}
 	for i, p := range panels {
@@ -291,7 +291,7 @@ func (l *slicesLogs) refresh(after string, panels []slicesPanel) (sliced int) {
 		if want[i].Status != http.StatusOK {
 			continue
 		}
-		require.NoError(l.t, cases.Compare(comparable(want[i]), comparable(got[i])), about)
+		require.NoError(l.t, cases.Compare(normalized(want[i]), normalized(got[i])), about)
 		require.Equal(l.t, want[i].Get("_shards.successful").Raw, got[i].Get("_shards.successful").Raw, about)
 		require.ElementsMatch(l.t, want[i].Header["Warning"], got[i].Header["Warning"], about)
 		require.NotContains(l.t, want[i].Header.Get("X-Histoproxy-Plan"), "slices", about)

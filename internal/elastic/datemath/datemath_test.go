@@ -12,6 +12,7 @@ import (
 )
 
 func parser(tb testing.TB, zoneName string) datemath.Parser {
+	tb.Helper()
 	format, err := javafmt.ParseDateFormat(javafmt.DefaultDateFormat)
 	require.NoError(tb, err)
 	zone, err := datemath.Zone(zoneName)
