@@ -54,6 +54,7 @@ func runDates(ctx context.Context, b *bench) error {
 	columns := []struct{ title, query string }{
 		{"All of " + millions(data.docs), `{"match_all":{}}`},
 		{"Half, by a `term` query", `{"term":{"failed":true}}`},
+		{"Half, by a range of time", `{"range":{"@timestamp":{"gte":"2022-10-01T06:00","lt":"2024-04-01T06:00"}}}`},
 	}
 	return b.withProxy(ctx, "source: backend", func(p process) error {
 		for _, c := range calendarCases() {

@@ -31,6 +31,7 @@ func groups() []group {
 		{"dashboard", runDashboard},
 		{"dates", runDates},
 		{"values", runValues},
+		{"memory", runMemory},
 		{"plot", runPlot},
 	}
 }
