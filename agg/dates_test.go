@@ -79,6 +79,37 @@ func TestFineBucketsAreMergedInOneCall(t *testing.T) {
 	assert.Len(t, e.asked, 1)
 }
 
+func TestFortnightsAreRangesOverTheWindowUnlessThatFails(t *testing.T) {
+	fortnights := overTime(`"calendar_interval":"2w","min_doc_count":1`)
+	for name, c := range map[string]struct {
+		window     string
+		maxBuckets int
+		want       []string
+	}{
+		"it holds all times":      {"2024-01-01 2024-12-31", 0, []string{"range"}},
+		"a time lies outside it":  {"2024-01-01 2024-05-01", 0, []string{"range", "date_histogram"}},
+		"the cluster has a limit": {"2024-01-01 2024-12-31", 9, []string{"range", "date_histogram"}},
+		"it is very wide":         {"1971-01-01 2024-12-31", 0, []string{"date_histogram"}},
+		"there is none":           {"2024-01-02 2024-01-01", 0, []string{"date_histogram"}},
+	} {
+		e := spring()
+		e.maxBuckets = c.maxBuckets
+		request, err := e.prepare(fortnights, agg.Options{})
+		require.NoError(t, err)
+		cluster, window := e.cluster(), eventsAt(c.window).times[0]
+		cluster.Window = func(string) (first, last int64) { return window[0], window[1] }
+
+		got, err := request.Delegate(t.Context(), cluster)
+		require.NoError(t, err, name)
+		assert.Equal(t, "2024-01-01=1 2024-01-15=1 2024-03-25=1 2024-07-01=1", counts(got), name)
+		var forms []string
+		for _, aggs := range e.asked {
+			forms = append(forms, gjson.Get(aggs, "histoproxy:0.@keys.0").Str)
+		}
+		assert.Equal(t, c.want, forms, name)
+	}
+}
+
 func TestHardBoundsKeepFineBucketsFromTheCluster(t *testing.T) {
 	e := spring()
 	requireCounts(t, e, overTime(`"calendar_interval":"6M","hard_bounds":{"max":"2024-07-01"}`), "2024-01-01=3")

@@ -20,6 +20,13 @@ type Cluster struct {
 	// Count is called last. Its answer may hold other aggregations too. It is called again only if
 	// a date_histogram turns out to need another form, and then the last answer is the one used.
 	Count func(ctx context.Context, aggs string) (string, error)
+	// Times, unless nil, is a quicker way than Survey to the first and the last time in a date field.
+	// It returns epoch milliseconds, and the last is before the first if there are none. Times that
+	// it overlooks are noticed like those that are written after it, so a Snapshot must not have it.
+	Times func(ctx context.Context, field string) (first, last float64, err error)
+	// Window, unless nil, says without a call between which epoch milliseconds a date field's times
+	// probably lie. The last is before the first if it cannot tell.
+	Window func(field string) (first, last int64)
 	// Values, unless nil, fetches one field of all the documents. It is the last resort for
 	// the edges of quantiles.
 	Values func(field string) Scan
@@ -138,6 +145,9 @@ func (d *delegation) count() (rawjson.Object, error) {
 
 	text, err := d.cluster.Count(d.ctx, aggs.String())
 	if limit := asTooManyBuckets(err); limit != nil {
+		if at := slices.IndexFunc(d.all, func(p *pushdown) bool { return p.overWindow }); at >= 0 {
+			return nil, d.all[at].giveUpWindow()
+		}
 		if at := slices.IndexFunc(d.all, func(p *pushdown) bool { return p.merges && !p.inPieces }); at >= 0 {
 			return nil, d.all[at].askForFewer()
 		}

@@ -19,6 +19,8 @@ const (
 	bucketsPerPiece = 40_000
 	// mostClauses keeps a bucket's query within a cluster's default limit on clauses.
 	mostClauses = 1000
+	// mostOverWindow bounds the ranges that are asked for without a look at the data.
+	mostOverWindow = 1000
 	// mostRuns bounds the runs of time that are listed to find a scattered bucket's.
 	mostRuns = 1 << 20
 )
@@ -27,7 +29,7 @@ const (
 func (p *pushdown) useDateHistogram() bool {
 	h := p.histogram
 	b, ok := h.calendar()
-	if !ok || h.tails || p.nativeFailed || p.rangesAreQuicker(b) {
+	if !ok || h.tails || p.nativeFailed {
 		return false
 	}
 
@@ -42,12 +44,35 @@ func (p *pushdown) useDateHistogram() bool {
 	return true
 }
 
-// rangesAreQuicker reports whether ranges beat the cluster's date_histogram, although they need the
-// extent first. Elasticsearch counts either from its index, but not a date_histogram with an offset.
-func (p *pushdown) rangesAreQuicker(b calendar.Binning) bool {
-	interval, ok := b.(calendar.Interval)
-	fromIndex := p.cluster.Unfiltered && p.node.parent.kind == "" && !p.node.source.mapping.OpenSearch
-	return ok && fromIndex && interval.Shifted()
+// useRangesForDates chooses ranges where they beat the cluster's date_histogram, and their extent
+// is cheap. Elasticsearch counts either from its index, but not a date_histogram with an offset.
+func (p *pushdown) useRangesForDates() bool {
+	b, _ := p.histogram.calendar()
+	interval, isInterval := b.(calendar.Interval)
+	if !isInterval || !interval.Shifted() || p.node.parent.kind != "" || p.node.source.mapping.OpenSearch {
+		return false
+	}
+	if p.cluster.Unfiltered {
+		return true
+	}
+	if p.cluster.Window == nil || p.windowFailed || p.hasExtent {
+		return false
+	}
+
+	first, last := p.cluster.Window(p.node.source.field)
+	window := binning.Span{First: first, Last: last}
+	if window.Empty() || float64(window.Len())/b.Width() > mostOverWindow {
+		return false
+	}
+	p.extent.codes = window
+	p.overWindow = true
+	return true
+}
+
+// giveUpWindow turns to another form, since times lie outside the window or its ranges are too many.
+func (p *pushdown) giveUpWindow() error {
+	p.windowFailed = true
+	return errOtherForm
 }
 
 // giveUpNative turns to another form: a plain date_histogram is the cluster's to answer, and any

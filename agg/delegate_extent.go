@@ -84,7 +84,7 @@ func (p *pushdown) extentRequest() rawjson.Object {
 	return aggs
 }
 
-// readExtremes returns codes that span the values, and a little more where a double is too coarse.
+// readExtremes returns codes that span the values.
 func (p *pushdown) readExtremes(answer rawjson.Object) binning.Span {
 	least := p.member(answer, p.name+":least").Get("buckets").Get("0.key")
 	greatest := p.member(answer, p.name+":greatest").Get("buckets").Get("0.key")
@@ -97,11 +97,19 @@ func (p *pushdown) readExtremes(answer rawjson.Object) binning.Span {
 	if low.Type == gjson.Null {
 		return binning.Nothing()
 	}
+	return p.codesBetween(low.Float(), high.Float())
+}
+
+// codesBetween returns codes that span two values, and a little more where a double is too coarse.
+func (p *pushdown) codesBetween(low, high float64) binning.Span {
+	if high < low {
+		return binning.Nothing()
+	}
 	d := p.domain()
-	codes := binning.Span{First: d.Code(low.Float()), Last: d.Code(high.Float())}
+	codes := binning.Span{First: d.Code(low), Last: d.Code(high)}
 	if p.beyondDoubles(codes) {
-		codes.First = d.Code(math.Nextafter(low.Float(), math.Inf(-1)))
-		codes.Last = d.Code(math.Nextafter(high.Float(), math.Inf(1)))
+		codes.First = d.Code(math.Nextafter(low, math.Inf(-1)))
+		codes.Last = d.Code(math.Nextafter(high, math.Inf(1)))
 	}
 	return codes
 }
@@ -117,18 +125,31 @@ func (p *pushdown) readExtent(answer rawjson.Object) (e extent, single bool) {
 	return e, p.member(valued, "values").Get("value").Int() == p.member(valued, "documents").Get("value").Int()
 }
 
+// askExtent asks the cluster for the extent, and reports what readExtent does.
+func (p *pushdown) askExtent() (e extent, single bool, err error) {
+	s, request := p.node.source, p.extentRequest()
+	onlyExtremes := len(request) == len(p.extremes()) && len(p.scope(p.filtersExtent())) == 0
+	if p.cluster.Times != nil && s.class == dateClass && onlyExtremes {
+		first, last, err := p.cluster.Times(p.ctx, s.field)
+		return extent{codes: p.codesBetween(first, last)}, true, err
+	}
+
+	answer, err := p.ask(p.filtersExtent(), request)
+	e, single = p.readExtent(answer)
+	return e, single, err
+}
+
 // findExtent asks for the extent of the values, unless it is known.
 func (p *pushdown) findExtent() error {
 	if p.hasExtent {
 		return nil
 	}
-	answer, err := p.ask(p.filtersExtent(), p.extentRequest())
+	found, single, err := p.askExtent()
 	if err != nil {
 		return err
 	}
 
-	var single bool
-	p.extent, single = p.readExtent(answer)
+	p.extent = found
 	if single && !p.exactEnds && !p.extent.codes.Empty() && p.beyondDoubles(p.extent.codes) {
 		p.exactEnds = true
 		return p.findExtent()

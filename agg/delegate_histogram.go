@@ -32,7 +32,9 @@ type pushdown struct {
 	standIn *int64
 
 	form
-	// nativeFailed says that the cluster's own date_histogram was tried, and would not do.
+	// windowFailed says that ranges over the query's window were tried, and would not do.
+	windowFailed bool
+	// nativeFailed says the same of the cluster's own date_histogram.
 	nativeFailed bool
 	// inPieces says that it has too many buckets for one call. Then pieces is its result.
 	inPieces bool
@@ -45,6 +47,8 @@ type form struct {
 	native binning.Native
 	// merges says that several of native's buckets make one of the histogram's.
 	merges bool
+	// overWindow says that the query's window stands in for the extent.
+	overWindow bool
 	// parts ascend. With native, they are the buckets that are known to agree, or nil if all do.
 	parts []rangePart
 	// scattered, unless nil, holds for each part all the runs of values that it stands for.
@@ -115,7 +119,7 @@ func (p *pushdown) chooseForm() error {
 		p.native = grid.Native()
 		return nil
 	}
-	if p.useDateHistogram() {
+	if !p.useRangesForDates() && p.useDateHistogram() {
 		return nil
 	}
 
@@ -266,6 +270,9 @@ func (p *pushdown) readBuckets(r *result, list []gjson.Result) error {
 			continue
 		}
 		index, expected := p.indexOf(i, members)
+		if !expected && p.overWindow {
+			return p.giveUpWindow()
+		}
 		if !expected {
 			return ErrNeedsSnapshot
 		}

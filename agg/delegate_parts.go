@@ -28,10 +28,13 @@ const (
 // chooseParts finds the buckets that may hold documents, and how the cluster is to count them.
 func (p *pushdown) chooseParts() error {
 	h := p.histogram
-	if h.spec.Fixed && !h.spec.Cyclic && !p.hasExtent {
+	switch {
+	case h.spec.Fixed && !h.spec.Cyclic && !p.hasExtent:
 		p.extent.codes = p.domain().Codes() // The buckets are known without a look at the data.
-	} else if err := p.findExtent(); err != nil {
-		return err
+	case !p.overWindow:
+		if err := p.findExtent(); err != nil {
+			return err
+		}
 	}
 	b, isCalendar := h.calendar()
 	if isCalendar && !b.Ascends(p.extent.codes) {

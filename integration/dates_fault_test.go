@@ -5,6 +5,7 @@ package integration
 import (
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -100,6 +101,49 @@ func TestPushedDownDatesWithAMetricWorkOnALargeSegment(t *testing.T) {
 			}
 			assert.EqualValues(t, 28_000, total, options)
 			assert.Equal(t, "pushdown", reply.Header.Get("X-Histoproxy-Plan"), options)
+		}
+	})
+}
+
+// Each search leaves the proxy with an idea of where the times lie, which the next one proves wrong.
+// One document has a second time, far outside any window.
+func TestCalendarsOweNothingToAGuessAtTheirExtent(t *testing.T) {
+	const documents, start, hour = 2000, 1_700_006_400_000, 3_600_000
+	index := testnode.Index{Shards: 2, Fields: map[string]string{"at": "date", "nanos": "date_nanos", "n": "integer"}}
+	for i := range int64(documents) {
+		index.Docs = append(index.Docs, fmt.Sprintf(`{"at":%d,"nanos":%[1]d,"n":%d}`, start+i*hour, i))
+	}
+	index.Docs = append(index.Docs, fmt.Sprintf(`{"at":[%d,%d],"nanos":[%[1]d,%[2]d],"n":-1}`, start+100*hour, start*2))
+
+	numbers := func(from, to int) string { return fmt.Sprintf(`{"range":{"n":{"gte":%d,"lt":%d}}}`, from, to) }
+	hours := func(from, to int64) string {
+		return fmt.Sprintf(`{"range":{"$field":{"gte":%d,"lt":%d}}}`, start+from*hour, start+to*hour)
+	}
+	queries := []string{
+		numbers(0, 2000), numbers(3, 1998), numbers(0, 20), numbers(0, 2000), numbers(1990, 2000), numbers(900, 901),
+		numbers(5000, 6000), hours(200, 400), hours(-9000, 50), hours(1900, 9000), hours(90, 110), numbers(-1, 2000),
+		`{"bool":{"filter":[` + hours(0, 2000) + `,` + numbers(700, 730) + `]}}`,
+		`{"range":{"$field":{"gte":"2024-01-20"}}}`, `{"range":{"$field":{"gt":"2023-11-17T13:00:00Z","lte":"now/d"}}}`,
+	}
+
+	onModernServers(t, func(t *testing.T, kind testnode.Kind) {
+		direct := server(t, kind)
+		path := "/" + createIndex(t, direct, index) + "/_search?typed_keys=true"
+		pushed := startProxy(t, proxy.Options{Backends: []string{direct.URL}, Source: "backend"})
+		scanned := startProxy(t, proxy.Options{Backends: []string{direct.URL}, Source: "local"})
+
+		for _, h := range []struct{ field, options string }{
+			{"at", `"bins":{"auto":{"count":30}}`}, {"nanos", `"bins":{"auto":{"count":30}}`},
+			{"at", `"calendar_interval":"2w"`}, {"nanos", `"calendar_interval":"3w","time_zone":"+05:45"`},
+		} {
+			for _, query := range queries {
+				histogram := datesNode("date_histogram", `{"field":"$field",`+h.options+`}`, `"m":{"max":{"field":"n"}}`)
+				body := strings.ReplaceAll(`{"size":0,"query":`+query+`,"aggs":{"h":`+histogram+`}}`, "$field", h.field)
+				got := mustCall(t, pushed, http.MethodPost, path, body)
+				want := mustCall(t, scanned, http.MethodPost, path, body)
+				assert.Equal(t, "pushdown", got.Header.Get("X-Histoproxy-Plan"), body)
+				assert.JSONEq(t, want.Get("aggregations").Raw, got.Get("aggregations").Raw, body)
+			}
 		}
 	})
 }

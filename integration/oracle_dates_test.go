@@ -24,11 +24,20 @@ import (
 type datesOracle struct{ matching []datesDoc }
 
 func datesOracleAnswer(docs []datesDoc, body string) string {
-	day := gjson.Get(body, "query.term.day")
-	o := datesOracle{slices.DeleteFunc(slices.Clone(docs), func(doc datesDoc) bool {
-		return day.Exists() && int64(doc.day) != day.Int()
-	})}
+	query := gjson.Get(body, "query")
+	o := datesOracle{slices.DeleteFunc(slices.Clone(docs), func(doc datesDoc) bool { return !doc.matches(query) })}
 	return o.aggregate(gjson.Get(body, "aggs"), o.matching, o.matching).String()
+}
+
+// matches evaluates a term on the day, a range of time, or match_all.
+func (doc datesDoc) matches(query gjson.Result) bool {
+	for field, limits := range query.Get("range").ForEach {
+		return slices.ContainsFunc(doc.times[field.Str], func(t time.Time) bool {
+			return t.UnixMilli() >= limits.Get("gte").Int() && t.UnixMilli() < limits.Get("lt").Int()
+		})
+	}
+	day := query.Get("term.day")
+	return !day.Exists() || int64(doc.day) == day.Int()
 }
 
 // aggregate is also given the documents that pass the filters above.
@@ -236,7 +245,15 @@ func (g datesDraw) beyondSearch() diffSearch {
 	if g.oneIn(3) {
 		node = datesNode("filter", `{"range":{"n":{"lt":3}}}`, `"d":`+node)
 	}
-	return g.search(node)
+	search := g.search(node)
+
+	// A window of time takes the place of the day.
+	if from, to := g.span(); from > 0 && g.oneIn(2) {
+		const layout = `{"range":{%s:{"gte":%d,"lt":%d,"format":"epoch_millis"}}}`
+		field := cmp.Or(gjson.Get(node, "date_histogram.field").Raw, `"at"`)
+		search.body = rawjson.Members(search.body).With("query", fmt.Sprintf(layout, field, from, to)).String()
+	}
+	return search
 }
 
 func (g datesDraw) beyondBinning(options rawjson.Object) rawjson.Object {

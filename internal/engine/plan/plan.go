@@ -40,7 +40,7 @@ func clusterPlans(e *Engine, cluster search.Cluster) map[search.Source][]plan {
 	forward := forward{cluster: cluster}
 	cache := newCache(e, cluster)
 	scan := &scan{scans: e.scans, cluster: cluster, cache: cache}
-	pushdown := &pushdown{scans: e.scans, cluster: cluster}
+	pushdown := &pushdown{scans: e.scans, cluster: cluster, ends: newEnds(cluster)}
 	return map[search.Source][]plan{
 		search.SourceAuto:    {cache, newSlicing(e, cluster), forward, pushdown, scan},
 		search.SourceLocal:   {forward, cache, scan, pushdown},

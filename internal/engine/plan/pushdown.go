@@ -16,6 +16,7 @@ import (
 type pushdown struct {
 	scans   *scans
 	cluster search.Cluster
+	ends    *ends
 }
 
 func (*pushdown) name() search.Plan { return search.Pushdown }
@@ -66,8 +67,9 @@ func refused(err error) bool {
 	return ok && failure.Body != nil
 }
 
-// delegate counts in one call with the rest of the search, if it may and that has not run.
-func (p *pushdown) delegate(ctx context.Context, j *job, scope search.Scope, withRest bool) (result, error) {
+// delegate has the cluster count. A first try takes shortcuts to the extent, and counts in one call
+// with the rest of the search if that has not run.
+func (p *pushdown) delegate(ctx context.Context, j *job, scope search.Scope, firstTry bool) (result, error) {
 	if j.req.Flag("typed_keys") {
 		scope = scope.WithParam("typed_keys", "true")
 	}
@@ -78,7 +80,7 @@ func (p *pushdown) delegate(ctx context.Context, j *job, scope search.Scope, wit
 		return answer.Get("aggregations").Raw, err
 	}
 	cluster.Count = func(ctx context.Context, aggs string) (aggregations string, err error) {
-		if withRest && j.rest.claim() {
+		if firstTry && j.rest.claim() {
 			return j.rest.carry(ctx, aggs)
 		}
 		aggregations, res.documents, err = p.countApart(ctx, j, scope, aggs)
@@ -87,6 +89,9 @@ func (p *pushdown) delegate(ctx context.Context, j *job, scope search.Scope, wit
 	if scope.Body.Has("min_score") {
 		cluster.Survey = belowParent(cluster.Survey)
 		cluster.Count = belowParent(cluster.Count)
+	}
+	if firstTry {
+		p.ends.offer(&cluster, j, scope)
 	}
 	if j.request.NeedsCluster() != "" && j.scope.Obstacle() == "" {
 		cluster.Values = func(field string) agg.Scan { return p.fetch(ctx, j, scope, field) }

@@ -149,6 +149,15 @@ type Window struct {
 	sure, reach span
 }
 
+// Times returns the window's first and last time, to within a millisecond. The last is
+// math.MaxInt64 if there is none.
+func (w Window) Times() (first, last int64) {
+	if w.reach.to == endless {
+		return w.sure.from - 1, endless
+	}
+	return w.sure.from - 1, w.sure.to
+}
+
 const (
 	// slack is how far a window's reach goes past its bounds, in milliseconds.
 	slack = 1000
