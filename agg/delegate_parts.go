@@ -173,6 +173,10 @@ func (p *pushdown) candidates() ([]rangePart, error) {
 		return p.nonEmpty(p.bucketsOf(codes))
 	case size > limit && listsAll:
 		return nil, tooManyBuckets(limit, size)
+	case listsAll && slices.ContainsFunc(p.node.children, (*node).alwaysShown):
+		if err := p.node.options.checkSize(size * p.node.leastBucketSize()); err != nil {
+			return nil, err
+		}
 	}
 
 	native := grid.Native()

@@ -1,6 +1,7 @@
 package agg_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"runtime"
@@ -57,6 +58,16 @@ func TestAnAnswerIsRefusedOnlyIfItPassesTheLimit(t *testing.T) {
 		_, err = collect(docs, aggs, agg.Options{MaxResponseBytes: int64(len(want)) - 1}, 9)
 		require.ErrorIs(t, err, agg.ErrResponseTooLarge)
 	})
+}
+
+func TestAClusterIsNotAskedToCountAnAnswerThatIsTooLarge(t *testing.T) {
+	request, err := prepare(withStats(`"interval":0.01,"mode":"exact"`, 40), agg.Options{})
+	require.NoError(t, err)
+	cluster := clusterOf(func() []document { return spread(50) }, true)
+	cluster.Count = func(context.Context, string) (string, error) { return "", errors.New("it was asked") }
+
+	_, err = request.Delegate(t.Context(), cluster)
+	require.ErrorIs(t, err, agg.ErrResponseTooLarge)
 }
 
 func TestAHugeAnswerIsRefusedBeforeItIsBuilt(t *testing.T) {
