@@ -35,8 +35,8 @@ type Cluster struct {
 	CanScan bool
 	// Snapshot says that all calls see the same documents.
 	Snapshot bool
-	// Unfiltered says that the request is about all documents, whose least and greatest values a
-	// cluster reads off its index.
+	// Unfiltered says that the request is about all documents, whose first and last time
+	// Elasticsearch reads off its index.
 	Unfiltered bool
 }
 

@@ -129,7 +129,8 @@ func (p *pushdown) readExtent(answer rawjson.Object) (e extent, single bool) {
 func (p *pushdown) askExtent() (e extent, single bool, err error) {
 	s, request := p.node.source, p.extentRequest()
 	onlyExtremes := len(request) == len(p.extremes()) && len(p.scope(p.filtersExtent())) == 0
-	if p.cluster.Times != nil && s.class == dateClass && onlyExtremes {
+	fromIndex := p.cluster.Unfiltered && !s.mapping.OpenSearch
+	if p.cluster.Times != nil && s.class == dateClass && onlyExtremes && !fromIndex {
 		first, last, err := p.cluster.Times(p.ctx, s.field)
 		return extent{codes: p.codesBetween(first, last)}, true, err
 	}

@@ -123,6 +123,7 @@ func TestCalendarsOweNothingToAGuessAtTheirExtent(t *testing.T) {
 		numbers(0, 2000), numbers(3, 1998), numbers(0, 20), numbers(0, 2000), numbers(1990, 2000), numbers(900, 901),
 		numbers(5000, 6000), hours(200, 400), hours(-9000, 50), hours(1900, 9000), hours(90, 110), numbers(-1, 2000),
 		`{"bool":{"filter":[` + hours(0, 2000) + `,` + numbers(700, 730) + `]}}`,
+		`{"match_all":{}}`,
 		`{"range":{"$field":{"gte":"2024-01-20"}}}`, `{"range":{"$field":{"gt":"2023-11-17T13:00:00Z","lte":"now/d"}}}`,
 	}
 

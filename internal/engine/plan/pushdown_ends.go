@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -31,9 +32,9 @@ func newEnds(cluster search.Cluster) *ends {
 	return &ends{cluster: cluster, seen: newRecent[binning.Span]()}
 }
 
-// offer gives the cluster its Times and its Window, if the scope's query can be narrowed and needs to be.
+// offer gives the cluster its Times and its Window, if the scope's query can be narrowed.
 func (e *ends) offer(cluster *agg.Cluster, j *job, scope search.Scope) {
-	if !scope.Understood() || scope.Unfiltered() || !selectsByQueryAlone(scope) {
+	if !scope.Understood() || !selectsByQueryAlone(scope) {
 		return
 	}
 	window := func(field string) binning.Span {
@@ -154,7 +155,8 @@ func atTheEnds(scope search.Scope, field string, window, middle binning.Span) se
 		return rawjson.Wrap("range", rawjson.Wrap(field, limits.With("format", `"epoch_millis"`).String()))
 	}
 	either := rawjson.Wrap("bool", rawjson.Wrap("should", rawjson.Array(within(before), within(after))))
-	both := rawjson.Wrap("bool", rawjson.Wrap("filter", rawjson.Array(scope.Body.Get("query").Raw, either)))
+	query := cmp.Or(scope.Body.Get("query").Raw, `{"match_all":{}}`)
+	both := rawjson.Wrap("bool", rawjson.Wrap("filter", rawjson.Array(query, either)))
 
 	// A shard may refuse the ranges and still have the first time.
 	scope.AllowsPartial = false
