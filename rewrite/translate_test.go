@@ -35,6 +35,16 @@ func TestResponse(t *testing.T) {
 	assert.Equal(t, answer(modern, "0.0"), string(rewrite.Result{}.Response([]byte(answer(modern, "0.0")))))
 }
 
+func TestAnEmptyMetaStaysOnlyIfItWasAskedFor(t *testing.T) {
+	res := translated(t, "order", `{"aggs":{"bare":{"filter":{}},"asked":{"filter":{},"meta":{}},`+
+		`"parent":{"filter":{},"aggs":{"child":{"filter":{}}}}}}`)
+	answer := func(meta string) string {
+		return `{"aggregations":{"bare":{` + meta + `"doc_count":1},"asked":{"meta":{},"doc_count":1},` +
+			`"parent":{` + meta + `"doc_count":1,"child":{` + meta + `"doc_count":1}}}}`
+	}
+	assert.JSONEq(t, answer(""), string(res.Response([]byte(answer(`"meta":{},`)))))
+}
+
 func TestTypeOfHits(t *testing.T) {
 	for sent, want := range map[string]string{"order": "order", "": "_doc", "_all": "_doc", "a,b": "_doc"} {
 		const hits = `{"hits":{"hits":[{"_id":"1","inner_hits":{"n":{"hits":{"hits":[{}]}}}}]}}`

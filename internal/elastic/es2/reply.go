@@ -99,13 +99,14 @@ func (r Reply) aggregations(holder string, nodes []*dsl.Node) string {
 }
 
 func (r Reply) aggregation(result string, node *dsl.Node) string {
+	result = withoutEmptyMeta(node, result)
 	switch {
 	case node.Kind == "top_hits":
 		return dsl.EditMember(result, "hits", r.hits)
 	case len(node.Children) == 0 && !gjson.Get(result, "buckets").Exists():
 		return Metric(node.Kind, r.restore(node, rawjson.Members(result))).String()
 	case gjson.Get(result, "doc_count").Type == gjson.Number:
-		return r.aggregations(withoutEmptyMeta(node, result), node.Children)
+		return r.aggregations(result, node.Children)
 	}
 	return dsl.EditMember(result, "buckets", func(buckets string) string {
 		if gjson.Parse(buckets).IsArray() {
@@ -117,7 +118,7 @@ func (r Reply) aggregation(result string, node *dsl.Node) string {
 	})
 }
 
-// withoutEmptyMeta removes the meta that OpenSearch 3 gives some filters unasked.
+// withoutEmptyMeta removes the meta that OpenSearch 3 and Elasticsearch 7.17 give some filters unasked.
 func withoutEmptyMeta(node *dsl.Node, result string) string {
 	if node.Meta() != "" || gjson.Get(result, "meta").Raw != "{}" {
 		return result
