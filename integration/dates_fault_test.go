@@ -5,6 +5,7 @@ package integration
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
@@ -113,7 +114,7 @@ func TestCalendarsOweNothingToAGuessAtTheirExtent(t *testing.T) {
 	for i := range int64(documents) {
 		index.Docs = append(index.Docs, fmt.Sprintf(`{"at":%d,"nanos":%[1]d,"n":%d}`, start+i*hour, i))
 	}
-	index.Docs = append(index.Docs, fmt.Sprintf(`{"at":[%d,%d],"nanos":[%[1]d,%[2]d],"n":-1}`, start+100*hour, start*2))
+	twoTimes := fmt.Sprintf(`{"at":[%d,%d],"nanos":[%[1]d,%[2]d],"n":-1}`, start+100*hour, start*2)
 
 	numbers := func(from, to int) string { return fmt.Sprintf(`{"range":{"n":{"gte":%d,"lt":%d}}}`, from, to) }
 	hours := func(from, to int64) string {
@@ -128,7 +129,11 @@ func TestCalendarsOweNothingToAGuessAtTheirExtent(t *testing.T) {
 	}
 
 	onModernServers(t, func(t *testing.T, kind testnode.Kind) {
-		direct := server(t, kind)
+		direct, index := server(t, kind), index
+		// Elasticsearch 7.17's own date_histogram loses the times that lie outside the query's range.
+		if kind != testnode.ES717 {
+			index.Docs = append(slices.Clone(index.Docs), twoTimes)
+		}
 		path := "/" + createIndex(t, direct, index) + "/_search?typed_keys=true"
 		pushed := startProxy(t, proxy.Options{Backends: []string{direct.URL}, Source: "backend"})
 		scanned := startProxy(t, proxy.Options{Backends: []string{direct.URL}, Source: "local"})

@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -190,6 +191,10 @@ func diffSmaller(text string) (smaller []string) {
 func diffAsk(t *testing.T, kind testnode.Kind, index string, search diffSearch) (diffAnswer, bool) {
 	reply := search.send(t, server(t, kind), index)
 	known := reply.Status == http.StatusBadRequest || diffComplete(reply)
+	// Elasticsearch 7.17 turns a range aggregation on integers into queries, and then refuses its decimal bounds.
+	if kind == testnode.ES717 && strings.Contains(reply.Get("error.root_cause.0.reason").Str, "has a decimal part") {
+		known = false
+	}
 	return diffAnswer{reply.Get("aggregations").Raw, reply.Status != http.StatusOK}, known
 }
 
