@@ -28,6 +28,21 @@ func decimalOf(text string) decimal {
 	return decimal{strings.TrimRight(digits, "0"), len(digits) - len(fraction) + shift}
 }
 
+// digitsOf returns the digits that a DecimalFormat starts from. They are the fewest that identify the
+// double, except that one which fits a long keeps all those worth more than a quarter of its last bit.
+func digitsOf(size float64) decimal {
+	if size < 1<<53 || size >= 1<<63 {
+		return decimalOf(strconv.FormatFloat(size, 'e', -1, 64))
+	}
+	quarterBit := uint64(math.Nextafter(size, math.Inf(1))-size) / 4
+	unit := uint64(1)
+	for 10*unit <= quarterBit {
+		unit *= 10
+	}
+	rounded := (uint64(size) + unit/2) / unit * unit
+	return decimalOf(strconv.FormatUint(rounded, 10))
+}
+
 // span returns the digits from position from up to position to, with zeros where there are none.
 func (d decimal) span(from, to int) []byte {
 	var text []byte
@@ -50,7 +65,7 @@ func (f *DecimalFormat) Format(v float64) string {
 	if math.IsInf(size, 0) {
 		return f.signed(v < 0, infinity)
 	}
-	number := decimalOf(strconv.FormatFloat(size, 'e', -1, 64))
+	number := digitsOf(size)
 	switch significant := f.maxInteger + f.maxFraction; {
 	case f.minExponent > 0:
 		if len(number.digits) > significant {
