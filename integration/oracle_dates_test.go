@@ -339,6 +339,10 @@ func TestCalendarsAgreeWithTheOracle(t *testing.T) {
 		answer.aggregations = datesOracleAnswer(docs, drawn.body)
 		return drawn
 	}
-	reference := func(search diffSearch, _ testnode.Kind) (diffAnswer, bool) { return answer, search == drawn }
+	reference := func(search diffSearch, backend testnode.Kind) (diffAnswer, bool) {
+		// Elasticsearch 7.17's own date_histogram loses the times that lie outside the query's range.
+		faulty := backend == testnode.ES717 && gjson.Get(search.body, "query.range.many").Exists()
+		return answer, search == drawn && !faulty
+	}
 	diffRun{targets, index, draw, reference, cases.CompareValues}.run(t, 3**diffRounds)
 }
