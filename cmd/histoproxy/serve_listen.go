@@ -46,7 +46,8 @@ type clientConn struct {
 	headerTimeout time.Duration
 	// used says that a request has been read.
 	used atomic.Bool
-	// waiting says that the next byte starts the header timeout.
+	// waiting says that the next byte starts the header timeout. One that comes before the server is
+	// done with the last request does not, since it could be of that request's body.
 	waiting atomic.Bool
 }
 

@@ -260,6 +260,7 @@ func TestServeCutsOffSlowHeadersButNotIdleConnections(t *testing.T) {
 		},
 		"one byte of the second request": func(t *testing.T, conn net.Conn) {
 			request(t, conn)
+			time.Sleep(2 * timeout) // The server must be done with the first.
 			fmt.Fprint(conn, "H")
 			awaitClose(t, conn)
 		},
