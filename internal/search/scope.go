@@ -128,6 +128,12 @@ func (s Scope) Key(parts ...[]string) string {
 	return string(digest.Sum(nil))
 }
 
+// TargetKey is a Key that leaves the body out, and so is the same for any query on the target.
+func (s Scope) TargetKey(parts ...[]string) string {
+	s.Body = nil
+	return s.Key(parts...)
+}
+
 // WithParam returns the scope with a URL parameter set.
 func (s Scope) WithParam(name, value string) Scope {
 	params := url.Values{}

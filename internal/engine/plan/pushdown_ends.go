@@ -55,9 +55,7 @@ func (e *ends) find(
 	ctx context.Context, scope search.Scope, field string, window binning.Span,
 ) (first, last float64, err error) {
 	scope = scope.WithParam("typed_keys", "false")
-	target := scope
-	target.Body = nil
-	key := target.Key([]string{field})
+	key := scope.TargetKey([]string{field})
 	seen, known := e.seen.GetIfPresent(key)
 	if !known {
 		seen = untilNow(window)

@@ -49,9 +49,7 @@ func findWindow(j *job) *window {
 		return nil
 	}
 
-	target := scope
-	target.Body = nil
-	w := &window{Range: found, scope: scope, targetKey: target.Key(), repeat: repeatKeyOf(j), now: time.Now()}
+	w := &window{Range: found, scope: scope, targetKey: scope.TargetKey(), repeat: repeatKeyOf(j), now: time.Now()}
 	others := rawjson.Compact(body.Without("query", "aggs", "aggregations").String())
 	w.key = scope.Key([]string{found.Field, others, req.Params.Encode(), string(j.req.Mode)},
 		j.request.Histograms(), withoutBounds(j.req.Tree))
