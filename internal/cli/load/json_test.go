@@ -27,6 +27,18 @@ func jsonCases() []loadCase {
 			documents: ab,
 			note:      `from "r.docs"`,
 		},
+		{
+			name:      "rows within the only result",
+			file:      `{"results":[{"id":0,"series":[{"columns":["a","b"],"values":[[1,"x"],[2,"y"]]}]}]}`,
+			documents: ab,
+			note:      `from "results.0.series.0.values"`,
+		},
+		{
+			name:      "the only result, with a list of its own",
+			file:      `{"results":[{"a":1,"parts":[{"n":1},{"n":2}]}]}`,
+			documents: `{"a":1,"parts":[{"n":1},{"n":2}]}`,
+			note:      `from "results"`,
+		},
 		{name: "rows after details of the page", file: `[{"page":1},` + rows + `]`, documents: ab, note: `from "1"`},
 		{name: "rows in two places", file: two, err: "pass --rows users (2 rows) or --rows orders (2 rows)"},
 		{name: "rows in two places, settled", file: two, layout: at("orders"), documents: ab},

@@ -53,6 +53,80 @@ func tableCases() []loadCase {
 			documents: numbered,
 			note:      "above line 2 is left out",
 		},
+		{
+			name: "a tab among the spaces",
+			file: "18.0  8  307.0\t\"red van\"\n15.5  6  ?\t\"old blue car\"\n9.5  4  98.0\t\"bus\"\n",
+			documents: `{"column_1":18.0,"column_2":8,"column_3":307.0,"column_4":"red van"} ` +
+				`{"column_1":15.5,"column_2":6,"column_4":"old blue car"} ` +
+				`{"column_1":9.5,"column_2":4,"column_3":98.0,"column_4":"bus"}`,
+			note: "set apart by spaces",
+		},
+		{
+			name: "counts before any text",
+			file: "     12 not found\n    340 ok\n      7 500 at once, twice\n",
+			documents: `{"column_1":12,"column_2":"not found"} {"column_1":340,"column_2":"ok"} ` +
+				`{"column_1":7,"column_2":"500 at once, twice"}`,
+			note: "set apart by spaces",
+		},
+		{
+			name:      "a short row below whole numbers and decimals",
+			file:      strings.Repeat("  1  2.5  3.5\n", 10) + "  2  4.5\n",
+			documents: strings.TrimSpace(strings.Repeat(`{"column_1":1,"column_2":2.5,"column_3":3.5} `, 10)),
+			note:      "set apart by spaces",
+			reject:    "the table has 3 columns, and this row 2",
+		},
+		{
+			name: "a short title and no header",
+			file: "total 8\n-rw 1 ann staff 120 a.go\n-rw 1 bob staff 4096 b.go\n",
+			documents: `{"column_1":"-rw","column_2":1,"column_3":"ann","column_4":"staff","column_5":120,"column_6":"a.go"} ` +
+				`{"column_1":"-rw","column_2":1,"column_3":"bob","column_4":"staff","column_5":4096,"column_6":"b.go"}`,
+			note: "above line 2 is left out",
+		},
+		{
+			name:      "numbers on one line",
+			file:      "3, 8.5, 12,\n",
+			documents: `{"column_1":3} {"column_1":8.5} {"column_1":12}`,
+			note:      "are read as one column",
+		},
+		{
+			name:      "decimal commas on one line",
+			file:      "1,5 2,25 4",
+			documents: `{"column_1":1.5} {"column_1":2.25} {"column_1":4}`,
+			note:      "are read as one column",
+		},
+		{
+			name:      "numbers on one line, as a row",
+			file:      "3 8 12\n",
+			layout:    records.Options{NoHeader: true},
+			documents: `{"column_1":3,"column_2":8,"column_3":12}`,
+			note:      "set apart by spaces",
+		},
+		{
+			name:      "another table below",
+			file:      "a,b\n" + strings.Repeat("1,2.5\n", 12) + "\nBy town\ntown,people\nUlm,120\nJena,110\n",
+			documents: strings.TrimSpace(strings.Repeat(`{"a":1,"b":2.5} `, 12)),
+			note:      `line 16 ("town,people") starts another table`,
+		},
+		{
+			name:      "another table below, chosen",
+			file:      "x,y,z\n7,8,9\n\na,b\n1,2.5\n3,4.5\n\n,mean,max\nb,3.5,4.5\n",
+			layout:    records.Options{HeaderLine: 4},
+			documents: ab,
+			note:      `line 8 (",mean,max") starts another table`,
+		},
+		{
+			name:      "a broken row after a gap is no header",
+			file:      "k,b\nx,2.5\ny,1\n\nz,#REF!\nw,4.5\n",
+			layout:    records.Options{HeaderLine: 1},
+			documents: `{"k":"x","b":2.5} {"k":"y","b":1} {"k":"w","b":4.5}`,
+			reject:    `5: column "b": "#REF!"`,
+		},
+		{
+			name:      "the accountants' zero",
+			file:      "k,b\nx, $-   \ny,$2.50\nz,$ -\n",
+			documents: `{"k":"x","b":0} {"k":"y","b":2.50} {"k":"z","b":0}`,
+			note:      `the unit "$" is taken off`,
+		},
 		{name: "a column named #", file: "#,b\n1,x\n2,y\n", documents: `{"#":1,"b":"x"} {"#":2,"b":"y"}`},
 		{
 			name:      "a name that starts with #",

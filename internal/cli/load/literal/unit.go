@@ -60,12 +60,16 @@ func unitAfter(s string) string {
 	return ""
 }
 
-// WithoutUnit takes the unit off s, if s has that one.
+// WithoutUnit takes the unit off s, if s has that one. A dash beside a currency is the accountants' zero.
 func WithoutUnit(s, unit string) string {
 	if unit == "" || Unit(s) != unit {
 		return s
 	}
-	return strings.TrimSpace(strings.Replace(s, unit, "", 1))
+	amount := strings.TrimSpace(strings.Replace(s, unit, "", 1))
+	if amount == "-" {
+		return "0"
+	}
+	return amount
 }
 
 // IsUnit reports whether s is nothing but a unit, such as "kg", "sq km", "°C" or "mg/l".

@@ -101,12 +101,60 @@ func alignedGrid(sample []byte, opts Options) (grid, bool) {
 		}
 	}
 
+	if starts := startsAfterCounts(sample); starts != nil && byWords.regular < len(byWords.rows) {
+		byCounts := textGrid(sample, dialect{delimiter: Spaces, starts: starts}, opts)
+		if byCounts.valueColumns() >= byWords.valueColumns() {
+			return byCounts, true
+		}
+	}
+
 	const nearlyAll = 0.9
 	underOneName := len(byWords.rows) > 0 && len(byWords.rows[0].cells) == 1 && byWords.header() < 0
 	if underOneName && !byWords.isAllValues() {
 		return byWords, false
 	}
 	return byWords, share >= nearlyAll && byWords.hasSeparateValues()
+}
+
+// startsAfterCounts finds the columns of lines such as wc and "uniq -c" write: whole numbers that are
+// padded on the left to end at the same places, and then any text. It returns nil for other lines.
+func startsAfterCounts(sample []byte) []int {
+	var ends []int
+	padded := false
+	for line := range strings.Lines(string(sample)) {
+		words := appendWords(nil, strings.TrimSuffix(line, "\n"))
+		if len(words) == 0 {
+			continue
+		}
+		padded = padded || words[0].from > 0
+
+		var own []int
+		for _, w := range words {
+			if strings.Trim(w.text, "0123456789") != "" {
+				break
+			}
+			own = append(own, w.to)
+		}
+		if ends == nil {
+			ends = own
+		}
+		if ends = commonStart(ends, own); len(ends) == 0 {
+			return nil
+		}
+	}
+	if !padded {
+		return nil
+	}
+	return slices.Concat([]int{0}, ends)
+}
+
+// commonStart returns the items with which both lists start.
+func commonStart(a, b []int) []int {
+	n := 0
+	for n < min(len(a), len(b)) && a[n] == b[n] {
+		n++
+	}
+	return a[:n]
 }
 
 // regularShare returns the share of the rows of data that are as wide as the table.
@@ -124,6 +172,16 @@ func (g grid) regularShare() float64 {
 		}
 	}
 	return float64(regular) / float64(max(all, 1))
+}
+
+// titleRows counts the lines of text above an aligned table that has no header.
+func (g grid) titleRows() int {
+	isTitle := func(i int) bool { return 3*len(g.rows[i].cells) <= g.width || !g.isMostlyValues(i) && g.isAllValues() }
+	n := 0
+	for g.delimiter == Spaces && n+1 < len(g.rows) && isTitle(n) {
+		n++
+	}
+	return n
 }
 
 func (g grid) isMostlyValues(i int) bool {

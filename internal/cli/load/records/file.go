@@ -140,6 +140,11 @@ func (f *File) openText(ctx context.Context, source *io.SectionReader, opts Opti
 		f.format, err = openJSON(ctx, text, opts, f.note)
 		return err
 	}
+	if l := findList(sample, opts); l != nil {
+		f.format = l
+		f.delimiter = l.delimiter
+		return nil
+	}
 	t, err := openTextTable(ctx, text, sample, opts, f.note)
 	if err != nil {
 		return err

@@ -58,11 +58,17 @@ func bestGrid(sample []byte, opts Options) grid {
 	}
 
 	convincing := bestScore > sampleBytes && 2*best.regular >= len(best.rows)
-	if convincing || single.isOneColumnOfValues() {
+	// Tabs may set apart only some of the columns, and spaces the others.
+	mayHideValues := best.delimiter == '\t' && best.valueColumns() == 0
+	if convincing && !mayHideValues || single.isOneColumnOfValues() {
 		return best
 	}
+
 	aligned, isTable := alignedGrid(sample, opts)
-	if isTable && (2*best.regular < len(best.rows) || aligned.header() >= 0 || aligned.isAllValues()) {
+	if mayHideValues && isTable && aligned.valueColumns() > 2 && aligned.regularShare() == 1 {
+		return aligned
+	}
+	if isTable && !convincing && (2*best.regular < len(best.rows) || aligned.header() >= 0 || aligned.isAllValues()) {
 		return aligned
 	}
 	return best

@@ -158,8 +158,8 @@ func (g grid) belowDetails(at int) (int, error) {
 
 // isHeaderless reports whether the first row is plainly data like the others.
 func (g grid) isHeaderless() bool {
-	if g.delimiter == Spaces && g.isAllValues() && !g.isMostlyValues(0) {
-		return true
+	if first := g.titleRows(); first > 0 {
+		return g.isAllValues() || g.isData(first) && g.fitsColumns(first, g.typedColumns(first))
 	}
 	if !g.isData(0) || !g.fitsColumns(0, g.typedColumns(min(1, len(g.rows)-1))) {
 		return false

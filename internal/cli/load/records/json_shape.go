@@ -218,6 +218,10 @@ func findPlaces(places []jsonRows, object, parent *outline, path string) []jsonR
 		case member.kind == '{':
 			places = findPlaces(places, member, object, inner.path)
 		case member.kind == '[':
+			if within := placesInOnlyItem(member, inner.path); within != nil {
+				places = append(places, within...)
+				continue
+			}
 			inner.shape = shapeOfArray(member)
 			if inner.isPlausible() && (inner.shape != scalarItems || objectShape != columnArrays) {
 				places = append(places, inner)
@@ -225,6 +229,21 @@ func findPlaces(places []jsonRows, object, parent *outline, path string) []jsonR
 		}
 	}
 	return places
+}
+
+// placesInOnlyItem returns the tables within an array that is only a wrapper, as the one result of a query is.
+func placesInOnlyItem(array *outline, path string) []jsonRows {
+	item := array.child("0")
+	if array.size != 1 || item.kind != '{' {
+		return nil
+	}
+	var tables []jsonRows
+	for _, place := range findPlaces(nil, item, array, joinPath(path, "0")) {
+		if place.isTable() && place.size > 1 && place.hasRowsName() {
+			tables = append(tables, place)
+		}
+	}
+	return tables
 }
 
 func joinPath(path, name string) string {
@@ -243,6 +262,8 @@ func (r jsonRows) isPlausible() bool {
 	return hasTwo || r.hasRowsName()
 }
 
+func (r jsonRows) isTable() bool { return r.shape == objectItems || r.shape == arrayItems }
+
 func (r jsonRows) hasRowsName() bool {
 	return slices.Contains(rowsNames, strings.ToLower(r.outline.name))
 }
@@ -258,11 +279,10 @@ func likeliest(places []jsonRows) []jsonRows {
 	if main := slices.DeleteFunc(slices.Clone(places), jsonRows.isAside); len(main) > 0 {
 		places = main
 	}
-	isTable := func(r jsonRows) bool { return r.shape == objectItems || r.shape == arrayItems }
 	return slices.DeleteFunc(slices.Clone(places), func(r jsonRows) bool {
-		return !isTable(r) && slices.ContainsFunc(places, func(other jsonRows) bool {
-			outranks := isTable(other) || r.shape == scalarItems && other.shape != scalarItems
-			return outranks && (other.size >= r.size || isTable(other) && other.hasRowsName())
+		return !r.isTable() && slices.ContainsFunc(places, func(other jsonRows) bool {
+			outranks := other.isTable() || r.shape == scalarItems && other.shape != scalarItems
+			return outranks && (other.size >= r.size || other.isTable() && other.hasRowsName())
 		})
 	})
 }

@@ -23,7 +23,7 @@ type table struct {
 	header []string
 	// required is the least number of cells in a row.
 	required int
-	// firstLine is where the data starts, and endLine, if not 0, where the notes below it do.
+	// firstLine is where the data starts, and endLine, if not 0, where the notes or another table below it do.
 	firstLine, endLine int
 	// totals holds the lines of the rows of totals, in order.
 	totals []int
@@ -111,10 +111,7 @@ func newTable(g grid, opts Options, note noter) (*table, error) {
 
 // withoutHeader numbers the columns, and returns the index of the first row of data.
 func (t *table) withoutHeader(g grid, opts Options, note noter) int {
-	first := 0
-	for g.delimiter == Spaces && first+1 < len(g.rows) && !g.isMostlyValues(first) && g.isAllValues() {
-		first++
-	}
+	first := g.titleRows()
 	r := &g.rows[first]
 	t.firstLine = r.line
 	t.required = g.width
@@ -265,14 +262,17 @@ func (t *table) isWithin(r *row) bool {
 	return r.line >= t.firstLine && (t.endLine == 0 || r.line < t.endLine) && r.extent() > 0
 }
 
-// ruledLine is the one interruption that holds nothing, and so needs no note.
-const ruledLine = "is a ruled line"
+const (
+	// ruledLine is the one interruption that holds nothing, and so needs no note.
+	ruledLine      = "is a ruled line"
+	repeatedHeader = "repeats the header"
+)
 
 // interruption says what a row does that stands within the table but is no part of it, or returns "".
 func (t *table) interruption(r *row) string {
 	first := r.cells[0]
 	if len(t.header) > 1 && first == t.header[0] && slices.Equal(r.cells[:r.extent()], t.header) {
-		return "repeats the header"
+		return repeatedHeader
 	}
 	if first != "" && '0' <= first[0] && first[0] <= '9' {
 		return ""
