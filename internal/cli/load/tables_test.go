@@ -82,6 +82,7 @@ func tableCases() []loadCase {
 				`{"column_1":"-rw","column_2":1,"column_3":"bob","column_4":"staff","column_5":4096,"column_6":"b.go"}`,
 			note: "above line 2 is left out",
 		},
+		{name: "a row of types", file: "a,b\nint,float\n1,2.5\n3,4.5\n", documents: ab, note: "a row of units"},
 		{
 			name:      "numbers on one line",
 			file:      "3, 8.5, 12,\n",
@@ -303,6 +304,7 @@ func totalsCases() []loadCase {
 		leftOut("a total of more than is shown", "Total,190\n"+rows),
 		leftOut("a total before a footnote", rows+"Wald,185\n\nCounted in May,\n"),
 		leftOut("totals at both ends", "Total,185\n"+rows+"Total,185\n"),
+		leftOut("totals of any label at both ends", "County,185\n"+rows+"County,185\n"),
 		leftOut("statistics after the total", rows+"Total,185\nAverage,46.25\nMax,71\n"),
 		leftOut("subtotals", "Ash,52\nElm,38\nZwischensumme,90\nOak,71\nYew,24\nZwischensumme,95\nGesamt,185\n"),
 		leftOut("subtotals above", "North total,90\nAsh,52\nElm,38\nSouth total,95\nOak,71\nYew,24\n"),
@@ -363,6 +365,32 @@ func totalsCases() []loadCase {
 			layout:    records.Options{KeepTotals: true},
 			documents: `{"k":"Total","v":185} ` + trees,
 		},
+	}
+}
+
+func TestATotalAmongNumbersAlone(t *testing.T) {
+	var column, numbered, doubling strings.Builder
+	sum := 0
+	for i := range 20 {
+		value := 311 + i*i*37%991
+		sum += value
+		fmt.Fprintln(&column, value)
+		fmt.Fprintf(&numbered, "%d,%d\n", i+1, value)
+		fmt.Fprintln(&doubling, 1<<i)
+	}
+
+	for name, form := range map[string]struct{ file, note string }{
+		"below one column":   {fmt.Sprintf("v\n%s%d\n", &column, sum), "line 22 is left out"},
+		"with a code":        {fmt.Sprintf("k,v\n%s999,%d\n", &numbered, sum), "line 22 is left out"},
+		"with a code, first": {fmt.Sprintf("k,v\n0,%d\n%s", sum, &numbered), "line 2 is left out"},
+		"none in doublings":  {file: "v\n" + doubling.String()},
+	} {
+		t.Run(name, func(t *testing.T) {
+			got := run(t, client.InProcess(&standIn{}), form.file, load.Options{})
+			require.NoError(t, got.err)
+			assert.Equal(t, []int{20, 0}, []int{got.Loaded, got.Rejected})
+			assertMentions(t, got.notes, form.note)
+		})
 	}
 }
 

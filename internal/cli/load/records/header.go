@@ -12,8 +12,9 @@ import (
 
 var (
 	yearPattern = regexp.MustCompile(`^(19|20)\d\d$`)
-	// formatPattern matches what stands in a row of units for a date or a width: YYYY-MM-DD, (m/s), 14n.
-	formatPattern = regexp.MustCompile(`^(?:(?i:yyyy|hh:?mm|dd?[-./]mm).*|\(\D.*\)|\[\D.*\]|\d\d?[dn]|degrees?[_ ].*)$`)
+	// formatPattern matches what stands in a row of units for a date, a width or a type: YYYY-MM-DD, (m/s), 14n, int64.
+	formatPattern = regexp.MustCompile(`^(?:(?i:yyyy|hh:?mm|dd?[-./]mm).*|\(\D.*\)|\[\D.*\]|\d\d?[dn]|degrees?[_ ].*|` +
+		`(?i:(?:int|float)(?:32|64)?|integer|bigint|double|numeric))$`)
 )
 
 // header returns the index of the row that names the columns, or -1 if none does for sure.

@@ -57,7 +57,7 @@ func newTotalsFinder(t *table) *totalsFinder {
 
 func (f *totalsFinder) add(r *row) {
 	f.rows++
-	if len(f.table.columns) < 2 {
+	if len(f.table.columns) == 1 && !f.table.columns[0].typed {
 		return
 	}
 	next := &part{}
@@ -220,17 +220,25 @@ func (f *totalsFinder) finish(note noter) (lines []int, endsInTotal bool) {
 
 	switch {
 	case len(lines) == 1:
-		note("line %d is left out, as it is a row of totals (%s); --keep-totals reads it as data",
-			example.line, printable.Excerpt(example.label))
+		note("line %d is left out, as it is a row of totals%s; --keep-totals reads it as data",
+			example.line, example.shownLabel())
 	case len(lines) > 1:
-		note("%d rows of totals are left out, of which the first is line %d (%s); --keep-totals reads them as data",
-			len(lines), example.line, printable.Excerpt(example.label))
+		note("%d rows of totals are left out, of which the first is line %d%s; --keep-totals reads them as data",
+			len(lines), example.line, example.shownLabel())
 	}
 	if doubtful != nil {
-		note("line %d (%s) is read as data, but may be a row of totals; if it is, take it out of the file",
-			doubtful.line, printable.Excerpt(doubtful.label))
+		note("line %d%s is read as data, but may be a row of totals; if it is, take it out of the file",
+			doubtful.line, doubtful.shownLabel())
 	}
 	return lines, f.latest.isTotal
+}
+
+// shownLabel returns the label in brackets and after a space, or nothing if there is none.
+func (p *part) shownLabel() string {
+	if p.label == "" {
+		return ""
+	}
+	return " (" + printable.Excerpt(p.label) + ")"
 }
 
 // isDoubtful reports whether a row that is kept has either the label or the values of a total.

@@ -19,17 +19,31 @@ func (f *totalsFinder) decide() {
 		last.isTotal = true
 	}
 
+	f.decideTwinEnds()
 	for _, index := range []int{end, 0} {
 		p := f.parts[index]
 		repeated := count(f.parts, func(other *part) bool { return other.label == p.label && !other.isTotal }) > 1
 		if !p.isTotal && (!repeated || p.label == "") {
-			p.isTotal = p.sumsUpTable(compare(p.tallies, f.sumOfOthers(index)))
+			p.isTotal = p.sumsUpTable(f.sumOfOthers(index))
 		}
 	}
 }
 
+// decideTwinEnds marks a total that stands both above and below the rows.
+func (f *totalsFinder) decideTwinEnds() {
+	first, last := f.parts[0], f.parts[len(f.parts)-1]
+	if first == last || first.isTotal || first.label != last.label || !slices.Equal(first.tallies, last.tallies) {
+		return
+	}
+	wasTotal := last.isTotal
+	last.isTotal = true
+	first.isTotal = first.sumsUpTable(f.sumOfOthers(0))
+	last.isTotal = wasTotal || first.isTotal
+}
+
 // sumsUpTable decides on the first or the last row, by its agreement with all others.
-func (p *part) sumsUpTable(a agreement) bool {
+func (p *part) sumsUpTable(others []tally) bool {
+	a := compare(p.tallies, others)
 	switch {
 	case p.word == "total" && a.near > 0 && a.excesses == 0:
 		return true
@@ -40,7 +54,11 @@ func (p *part) sumsUpTable(a agreement) bool {
 	case p.word == noLabel:
 		return a.beyondChance() || a.addends > 2 && a.sums > a.excesses+a.near+a.others
 	case p.label == "":
-		return a.beyondChance() && a.sums > 1 && a.excesses+a.near+a.others == 0
+		// A row of numbers alone needs more proof. The last of a series that doubles has nearly the sum too.
+		const manyAddends, manyDigits = 10, 3
+		everyColumn := a.sums > 1 && a.excesses+a.near+a.others == 0
+		ofMany := a.addends >= manyAddends && a.digits >= manyDigits && outweighs(p.tallies, others)
+		return a.beyondChance() && (everyColumn || ofMany)
 	}
 	return a.beyondChance()
 }
