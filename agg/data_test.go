@@ -56,7 +56,7 @@ func (d document) matches(query gjson.Result) (matched bool) {
 		case "exists":
 			matched = len(d[body.Get("field").Str]) > 0
 		case "bool":
-			matched = !d.matches(body.Get("must_not"))
+			matched = !slices.ContainsFunc(body.Get("must_not").Array(), d.matches)
 		case "range":
 			for name, limits := range body.Map() {
 				matched = slices.ContainsFunc(d[name], func(v float64) bool { return v >= limits.Get("gte").Num })

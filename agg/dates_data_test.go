@@ -60,13 +60,16 @@ func (e *events) values(row int, field string) []int64 {
 }
 
 func (e *events) matches(row int, query gjson.Result) bool {
+	anyOf := func(queries gjson.Result) bool {
+		return slices.ContainsFunc(queries.Array(), func(q gjson.Result) bool { return e.matches(row, q) })
+	}
 	switch {
 	case query.Get("exists").Exists():
 		return len(e.values(row, query.Get("exists.field").Str)) > 0
 	case query.Get("bool.must_not").Exists():
-		return !e.matches(row, query.Get("bool.must_not"))
+		return !anyOf(query.Get("bool.must_not"))
 	case query.Get("bool.should").Exists():
-		return slices.ContainsFunc(query.Get("bool.should").Array(), func(q gjson.Result) bool { return e.matches(row, q) })
+		return anyOf(query.Get("bool.should"))
 	case query.Get("range").Exists():
 		from, to := int64(math.MinInt64), int64(math.MaxInt64)
 		if bound := query.Get("range.*.gte"); bound.Exists() {

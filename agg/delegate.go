@@ -179,6 +179,10 @@ func define(kind string, body, children rawjson.Object) string {
 	return definition.String()
 }
 
+func defineFilter(query string, children rawjson.Object) string {
+	return define("filter", rawjson.Members(query), children)
+}
+
 // children returns what the cluster is asked in place of n's sub-aggregations.
 func (d *delegation) children(n *node) rawjson.Object {
 	var aggs rawjson.Object
@@ -211,12 +215,4 @@ func (d *delegation) children(n *node) rawjson.Object {
 		aggs = append(aggs, rawjson.Member{Name: c.name, Raw: define(kind, body, children)})
 	}
 	return aggs
-}
-
-func existsQuery(field string) rawjson.Object {
-	return rawjson.Object{{Name: "exists", Raw: rawjson.Wrap("field", rawjson.Quote(field))}}
-}
-
-func lacksQuery(field string) string {
-	return rawjson.Wrap("bool", rawjson.Wrap("must_not", existsQuery(field).String()))
 }

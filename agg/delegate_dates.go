@@ -7,6 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/engine/calendar"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -99,9 +100,9 @@ func (p *pushdown) askForFewer() error {
 // buckets add up to that only if no document is in two, and only then may they be merged.
 func (p *pushdown) defineDocuments() string {
 	if p.standIn != nil {
-		return define("filter", matchAll(), nil)
+		return defineFilter(dsl.MatchAll, nil)
 	}
-	return define("filter", existsQuery(p.node.source.field), nil)
+	return defineFilter(dsl.Exists(p.node.source.field), nil)
 }
 
 // readDateHistogram returns the unfinished result, given the members of the parent's bucket and
@@ -184,7 +185,7 @@ func (p *pushdown) countPieces() error {
 
 	r := &result{node: p.node}
 	if p.standIn != nil {
-		if err := p.countPiece(r, lacksQuery(p.node.source.field)); err != nil {
+		if err := p.countPiece(r, dsl.NoneOf(dsl.Exists(p.node.source.field))); err != nil {
 			return err
 		}
 	}

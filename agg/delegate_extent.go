@@ -6,6 +6,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -79,7 +80,7 @@ func (p *pushdown) extentRequest() rawjson.Object {
 			// Each document has one _seq_no, whatever its _doc_count.
 			{Name: "documents", Raw: `{"value_count":{"field":"_seq_no"}}`},
 		}
-		aggs = aggs.With(p.name+":valued", define("filter", existsQuery(s.field), counts))
+		aggs = aggs.With(p.name+":valued", defineFilter(dsl.Exists(s.field), counts))
 	}
 	return aggs
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -190,7 +191,7 @@ func (p *pushdown) aggregations() rawjson.Object {
 		aggs = aggs.With(p.name+suffix, define("filters", body, children))
 	}
 	if _, apart := p.missingApart(); apart {
-		oneFilter(":missing", lacksQuery(p.node.source.field))
+		oneFilter(":missing", dsl.NoneOf(dsl.Exists(p.node.source.field)))
 	}
 	if p.needsTemplate() {
 		oneFilter(":empty", `{"match_none":{}}`)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -330,14 +331,10 @@ func (p *pushdown) defineFilters(buckets [][]binning.Span, standIn *int64, child
 		for _, codes := range runs {
 			queries = append(queries, p.rangeQuery(codes))
 			if standIn != nil && codes.Holds(*standIn) {
-				queries = append(queries, lacksQuery(p.node.source.field))
+				queries = append(queries, dsl.NoneOf(dsl.Exists(p.node.source.field)))
 			}
 		}
-
-		list[i] = queries[0]
-		if len(queries) > 1 {
-			list[i] = rawjson.Wrap("bool", rawjson.Wrap("should", rawjson.Array(queries...)))
-		}
+		list[i] = dsl.AnyOf(queries...)
 	}
 	return define("filters", rawjson.Object{{Name: "filters", Raw: rawjson.Array(list...)}}, children)
 }
@@ -346,7 +343,7 @@ func (p *pushdown) defineFilters(buckets [][]binning.Span, standIn *int64, child
 func (p *pushdown) rangeQuery(codes binning.Span) string {
 	s, d := p.node.source, p.domain()
 	query := func(limits rawjson.Object) string {
-		return rawjson.Wrap("range", rawjson.Wrap(s.field, limits.String()))
+		return dsl.Range(s.field, limits)
 	}
 	if s.class != dateClass {
 		limits := rawjson.Object{}.With("gte", d.Number(codes.First).String())
@@ -363,7 +360,7 @@ func (p *pushdown) rangeQuery(codes binning.Span) string {
 	case codes.Empty():
 		return `{"match_none":{}}`
 	case codes == held:
-		return existsQuery(s.field).String()
+		return dsl.Exists(s.field)
 	}
 
 	limits := rawjson.Object{}.With("format", `"epoch_millis"`)

@@ -35,8 +35,6 @@ func (n *node) isClusterPipeline() bool { return n.isPipeline() && n.aggregation
 // matchAllName is that of the filter which belowMatchAll adds.
 const matchAllName = helperPrefix + "all"
 
-func matchAll() rawjson.Object { return rawjson.Object{{Name: "match_all", Raw: "{}"}} }
-
 // belowMatchAll moves some top-level aggregations below a filter of match_all. OpenSearch 3.5 fails
 // on a top-level date_histogram with a metric, under a range on its field, once a segment is large.
 func (d *delegation) belowMatchAll(aggs rawjson.Object) rawjson.Object {
@@ -58,7 +56,7 @@ func (d *delegation) belowMatchAll(aggs rawjson.Object) rawjson.Object {
 	if len(moved) == 0 {
 		return aggs
 	}
-	return aggs.Without(names...).With(matchAllName, define("filter", matchAll(), moved))
+	return aggs.Without(names...).With(matchAllName, defineFilter(dsl.MatchAll, moved))
 }
 
 // withMissingDate gives a date_histogram's missing value as a date in UTC. Beside a time_zone,
@@ -131,7 +129,7 @@ func (n *node) defineValued(top *node, name string) (definition, path string) {
 	}
 
 	if !n.source.written.Has("missing") {
-		wrap("filter", existsQuery(n.source.field))
+		wrap("filter", rawjson.Members(dsl.Exists(n.source.field)))
 	}
 	for a := n.parent; a != top; a = a.parent {
 		wrap(a.kind, a.body)

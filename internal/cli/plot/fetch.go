@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -52,7 +53,7 @@ func (d dataset) picture(ctx context.Context, q Query) (Picture, error) {
 		return h, nil
 	}
 
-	medians, err := d.source.medians(ctx, f.name, slices.Concat([]string{matchAll}, filters))
+	medians, err := d.source.medians(ctx, f.name, slices.Concat([]string{dsl.MatchAll}, filters))
 	if err != nil {
 		return nil, fmt.Errorf("find the median: %w", err)
 	}

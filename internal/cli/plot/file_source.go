@@ -15,6 +15,7 @@ import (
 	"github.com/histoproxy/histoproxy/internal/backend/store/query"
 	"github.com/histoproxy/histoproxy/internal/backend/store/table"
 	"github.com/histoproxy/histoproxy/internal/cli/load/columns"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -28,7 +29,7 @@ type fileSource struct {
 
 func newFileSource(file *columns.Table, filter string) (*fileSource, error) {
 	s := &fileSource{fields: fieldsOf(file), blocks: file.Blocks, rows: int64(file.Rows), now: time.Now()}
-	if filter == matchAll {
+	if filter == dsl.MatchAll {
 		return s, nil
 	}
 
@@ -203,7 +204,7 @@ func (s *fileSource) medians(_ context.Context, name string, filters []string) (
 	medians := make([]string, len(filters))
 	for i, filter := range filters {
 		needs := agg.Needs{Fields: []string{name}}
-		if filter != matchAll {
+		if filter != dsl.MatchAll {
 			needs.Filters = []string{filter}
 		}
 

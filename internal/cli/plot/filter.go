@@ -7,17 +7,16 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
-
-const matchAll = `{"match_all":{}}`
 
 // parseFilter returns the value of --query as a JSON query.
 func parseFilter(query string) (string, error) {
 	query = strings.TrimSpace(query)
 	switch {
 	case query == "":
-		return matchAll, nil
+		return dsl.MatchAll, nil
 	case !strings.HasPrefix(query, "{"):
 		return rawjson.Wrap("query_string", rawjson.Wrap("query", rawjson.Quote(query))), nil
 	case !gjson.Valid(query):

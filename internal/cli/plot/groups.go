@@ -10,6 +10,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -47,18 +48,17 @@ func (d dataset) chooseGroups(ctx context.Context, h *Histogram, q Query) ([]str
 	for _, term := range terms {
 		value := cmp.Or(term.Get("key_as_string").Raw, term.Get("key").Raw)
 		h.Groups = append(h.Groups, Group{Name: groupName(term, by), Key: value})
-		filters = append(filters, rawjson.Wrap("term", rawjson.Wrap(by.name, value)))
+		filters = append(filters, dsl.OnField("term", by.name, value))
 	}
 
-	exists := rawjson.Wrap("exists", ofField.String())
+	exists := dsl.Exists(by.name)
 	if answer.Get("frequent.sum_other_doc_count").Int() > 0 {
-		others := rawjson.Object{}.With("filter", exists).With("must_not", rawjson.Array(filters...))
 		h.Groups = append(h.Groups, Group{Name: otherValues})
-		filters = append(filters, rawjson.Wrap("bool", others.String()))
+		filters = append(filters, dsl.AllOf(exists, dsl.NoneOf(filters...)))
 	}
 	if answer.Get("without.doc_count").Int() > 0 {
 		h.Groups = append(h.Groups, Group{Name: noValue})
-		filters = append(filters, rawjson.Wrap("bool", rawjson.Wrap("must_not", exists)))
+		filters = append(filters, dsl.NoneOf(exists))
 	}
 	return filters, nil
 }

@@ -2,6 +2,7 @@
 // It knows where aggregations and queries lie, which aggregations the proxy intercepts, and which
 // field each reads; it knows nothing of what their options mean. Options are edited as text.
 // Parsing passes over what is malformed, so that whoever evaluates the search reports it.
+// It also writes the queries that the proxy composes.
 package dsl
 
 import (

@@ -10,6 +10,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/engine/binning"
 	"github.com/histoproxy/histoproxy/internal/engine/timeslice"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
@@ -139,8 +140,9 @@ func middleOf(times binning.Span) binning.Span {
 
 // atTheEnds returns the scope narrowed to the documents that have a time before or after the middle.
 func atTheEnds(scope search.Scope, field string, window, middle binning.Span) search.Scope {
-	before := rawjson.Object{}.With("lt", fmt.Sprint(middle.First))
-	after := rawjson.Object{}.With("gte", fmt.Sprint(middle.Last+1))
+	inMillis := rawjson.Object{}.With("format", `"epoch_millis"`)
+	before := inMillis.With("lt", fmt.Sprint(middle.First))
+	after := inMillis.With("gte", fmt.Sprint(middle.Last+1))
 	// The cluster would walk all that a range holds, even outside the window.
 	if !window.Empty() {
 		before = before.With("gte", fmt.Sprint(window.First))
@@ -149,14 +151,10 @@ func atTheEnds(scope search.Scope, field string, window, middle binning.Span) se
 		after = after.With("lt", fmt.Sprint(window.Last+1))
 	}
 
-	within := func(limits rawjson.Object) string {
-		return rawjson.Wrap("range", rawjson.Wrap(field, limits.With("format", `"epoch_millis"`).String()))
-	}
-	either := rawjson.Wrap("bool", rawjson.Wrap("should", rawjson.Array(within(before), within(after))))
-	query := cmp.Or(scope.Body.Get("query").Raw, `{"match_all":{}}`)
-	both := rawjson.Wrap("bool", rawjson.Wrap("filter", rawjson.Array(query, either)))
+	either := dsl.AnyOf(dsl.Range(field, before), dsl.Range(field, after))
+	query := cmp.Or(scope.Body.Get("query").Raw, dsl.MatchAll)
 
 	// A shard may refuse the ranges and still have the first time.
 	scope.AllowsPartial = false
-	return scope.WithMember("query", both)
+	return scope.WithMember("query", dsl.AllOf(query, either))
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/tidwall/gjson"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/panics"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
@@ -37,7 +38,7 @@ func newRest(backend search.Backend, req Request, aggs string) *rest {
 	if body.Has("suggest") || req.Params.Has("suggest_field") {
 		// With a suggester and neither a query nor aggregations, the servers find no hits.
 		if !body.Has("query") && !body.Has("knn") && !body.Has("retriever") && !req.Params.Has("q") {
-			body = body.With("query", `{"match_all":{}}`)
+			body = body.With("query", dsl.MatchAll)
 		}
 	}
 	return &rest{backend: backend, req: req.Request, body: body, aggs: rawjson.Members(aggs)}

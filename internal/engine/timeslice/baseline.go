@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/panics"
 )
 
@@ -103,7 +104,7 @@ func (b *baseline) unchanged(s span, since tick) bool {
 // advance returns the baseline with its watermarks moved up to the documents of a span.
 func (b *baseline) advance(ctx context.Context, backend Backend, s span, now time.Time) (*baseline, error) {
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, s), b.marks.recent[lane]), surveyAggs())
+		return searchBody(dsl.AllOf(during(b.field, s), b.marks.recent[lane]), surveyAggs())
 	}))
 	if err != nil {
 		return nil, fmt.Errorf("reading the highest sequence numbers: %w", err)
@@ -134,7 +135,7 @@ func (b *baseline) advance(ctx context.Context, backend Backend, s span, now tim
 	// Only the newly settled are counted, so that a loss among the others still shows.
 	between := make([]string, len(marks))
 	for lane := range between {
-		between[lane] = allOf(b.marks.recent[lane], next.marks.settled[lane])
+		between[lane] = dsl.AllOf(b.marks.recent[lane], next.marks.settled[lane])
 	}
 	counts, err := b.count(ctx, backend, spansOf(b.cells), between)
 	if err != nil {
@@ -188,7 +189,7 @@ func (b *baseline) count(ctx context.Context, backend Backend, spans []span, que
 		aggs = belowTop(aggs)
 	}
 	answers, _, err := backend.MultiSearch(ctx, b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, spans...), queries[lane]), aggs)
+		return searchBody(dsl.AllOf(during(b.field, spans...), queries[lane]), aggs)
 	}))
 	if err != nil {
 		return nil, fmt.Errorf("counting the settled documents by time: %w", err)
@@ -225,7 +226,7 @@ func (b *baseline) holds(ctx context.Context, backend Backend, s span) (bool, er
 
 	cells := b.within(s)
 	items := b.lanes.each(func(lane int) string {
-		return searchBody(allOf(during(b.field, spansOf(cells)...), b.marks.settled[lane]), "")
+		return searchBody(dsl.AllOf(during(b.field, spansOf(cells)...), b.marks.settled[lane]), "")
 	})
 	answers, _, err := backend.MultiSearch(ctx, append(items, b.lanes.strays()))
 	identityErr := group.Wait()

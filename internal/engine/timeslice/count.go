@@ -9,6 +9,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
@@ -98,7 +99,7 @@ type question struct {
 // notice settings that change what a query matches, so the search names those that it is for.
 func (c *count) repeatable(query, aggs string) string {
 	identity := crc32.ChecksumIEEE([]byte(c.base.identity))
-	all := rawjson.Members(define("filter", matchAll, aggs)).With("meta", fmt.Sprintf(`{"identity":%d}`, identity))
+	all := rawjson.Members(define("filter", dsl.MatchAll, aggs)).With("meta", fmt.Sprintf(`{"identity":%d}`, identity))
 	return searchBody(query, rawjson.Wrap(belowTopName, all.String()))
 }
 
@@ -141,7 +142,7 @@ func (c *count) liveQuestion(aggs string) question {
 	return question{
 		repeats: true,
 		body: func(lane int) string {
-			query := allOf(w.rest, w.query, anyOf(marks.recent[lane], ends))
+			query := dsl.AllOf(w.rest, w.query, dsl.AnyOf(marks.recent[lane], ends))
 			return c.repeatable(query, rawjson.Members(aggs).With(endsName, define("filter", ends, "")).String())
 		},
 		read: func(lane int, answer rawjson.Object) error {
@@ -188,10 +189,10 @@ func (c *count) settledQuestion(aggs string, lacking []*slice) question {
 			if older == nil {
 				wanted = append(wanted, during(field, spans...))
 			} else {
-				wanted = append(wanted, allOf(during(field, spans...), older.recent[lane]))
+				wanted = append(wanted, dsl.AllOf(during(field, spans...), older.recent[lane]))
 			}
 		}
-		query := allOf(c.Window.rest, marks.settled[lane], anyOf(wanted...))
+		query := dsl.AllOf(c.Window.rest, marks.settled[lane], dsl.AnyOf(wanted...))
 		return searchBody(query, belowTop(bySpan(field, spans, aggs)))
 	}
 	read := func(lane int, answer rawjson.Object) error {
@@ -215,7 +216,7 @@ func (c *count) auditQuestion(aggs string) question {
 	return question{
 		repeats: true,
 		body: func(lane int) string {
-			query := allOf(c.Window.rest, during(c.Window.field, c.audit.span), c.audit.marks.settled[lane])
+			query := dsl.AllOf(c.Window.rest, during(c.Window.field, c.audit.span), c.audit.marks.settled[lane])
 			return c.repeatable(query, aggs)
 		},
 		read: func(lane int, answer rawjson.Object) error {

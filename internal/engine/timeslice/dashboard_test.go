@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
@@ -43,7 +44,7 @@ type dashboard struct {
 func newDashboard(t *testing.T, seed uint64) *dashboard {
 	d := &dashboard{
 		standIn: newStandIn("logs-1", 2), t: t, slicer: New(new(mapStore), maxAge),
-		random: rand.New(rand.NewPCG(seed, 0)), now: start + lifetime, width: windowWidth, filter: matchAll,
+		random: rand.New(rand.NewPCG(seed, 0)), now: start + lifetime, width: windowWidth, filter: dsl.MatchAll,
 	}
 	const documents = 2400
 	for n := range int64(documents) {
@@ -72,7 +73,7 @@ func (d *dashboard) wait(documents int) {
 
 func (d *dashboard) query() string {
 	to := d.now - d.lag
-	return allOf(fmt.Sprintf(`{"range":{"t":{"gte":%d,"lte":%d}}}`, to-d.width, to), d.filter)
+	return dsl.AllOf(fmt.Sprintf(`{"range":{"t":{"gte":%d,"lte":%d}}}`, to-d.width, to), d.filter)
 }
 
 func (d *dashboard) ask(aggs string) (Answer, error) {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/search"
 )
 
@@ -104,5 +105,5 @@ func onShards(numbers ...int) string {
 }
 
 func noDocuments(preference string) search.Item {
-	return search.Item{Preference: preference, Body: searchBody(matchNone, "")}
+	return search.Item{Preference: preference, Body: searchBody(dsl.MatchNone, "")}
 }

@@ -3,39 +3,17 @@ package timeslice
 import (
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
-
-const (
-	matchAll  = `{"match_all":{}}`
-	matchNone = `{"match_none":{}}`
-)
-
-func allOf(queries ...string) string {
-	return rawjson.Wrap("bool", rawjson.Wrap("filter", rawjson.Array(queries...)))
-}
-
-func anyOf(queries ...string) string {
-	switch len(queries) {
-	case 0:
-		return matchNone
-	case 1:
-		return queries[0]
-	}
-	return rawjson.Wrap("bool", rawjson.Wrap("should", rawjson.Array(queries...)))
-}
-
-func rangeQuery(field string, limits rawjson.Object) string {
-	return rawjson.Wrap("range", rawjson.Wrap(field, limits.String()))
-}
 
 // during returns a query for the documents in any of the ascending spans.
 func during(field string, spans ...span) string {
 	var queries []string
 	for _, s := range merged(spans) {
-		queries = append(queries, rangeQuery(field, s.limits("gte", "lt").With("format", `"epoch_millis"`)))
+		queries = append(queries, dsl.Range(field, s.limits("gte", "lt").With("format", `"epoch_millis"`)))
 	}
-	return anyOf(queries...)
+	return dsl.AnyOf(queries...)
 }
 
 // define returns an aggregation's JSON. Its children are an "aggs" object, or empty.
@@ -71,7 +49,7 @@ const belowTopName = "all"
 // belowTop puts aggregations under a filter that does nothing. At the top level, servers answer
 // some off their index: OpenSearch 3.5 fails at that, and others get a date_nanos wrong.
 func belowTop(aggs string) string {
-	return rawjson.Wrap(belowTopName, define("filter", matchAll, aggs))
+	return rawjson.Wrap(belowTopName, define("filter", dsl.MatchAll, aggs))
 }
 
 // fromBelowTop returns the bucket of that filter.

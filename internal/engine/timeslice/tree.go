@@ -128,7 +128,7 @@ func (c compiler) keepsWhole(n *node) bool {
 	if c.wholeField == "" {
 		return false
 	}
-	matchesNothing := n.kind == "filters" && n.options.String() == rawjson.Wrap("filters", rawjson.Array(matchNone))
+	matchesNothing := n.kind == "filters" && n.options.String() == rawjson.Wrap("filters", rawjson.Array(dsl.MatchNone))
 	return matchesNothing || n.kind == dsl.DateHistogram && n.field() == c.wholeField
 }
 

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -40,11 +41,11 @@ func (p positions) above() string {
 		names = append(names, rawjson.Quote(index))
 	}
 	if names == nil {
-		return matchAll
+		return dsl.MatchAll
 	}
 	listed := rawjson.Wrap("terms", rawjson.Wrap("_index", rawjson.Array(names...)))
 	higher := p.query(func(index string) rawjson.Object { return limit("gt", p[index]) })
-	return anyOf(higher, rawjson.Wrap("bool", rawjson.Wrap("must_not", listed)))
+	return dsl.AnyOf(higher, dsl.NoneOf(listed))
 }
 
 // upTo returns a query for the documents above the positions, and up to later ones.
@@ -58,10 +59,10 @@ func (p positions) upTo(later positions) string {
 func (p positions) query(limits func(index string) rawjson.Object) string {
 	var queries []string
 	for _, index := range slices.Sorted(maps.Keys(p)) {
-		inIndex := rawjson.Wrap("term", rawjson.Wrap("_index", rawjson.Quote(index)))
-		queries = append(queries, allOf(inIndex, rangeQuery("_seq_no", limits(index))))
+		inIndex := dsl.OnField("term", "_index", rawjson.Quote(index))
+		queries = append(queries, dsl.AllOf(inIndex, dsl.Range("_seq_no", limits(index))))
 	}
-	return anyOf(queries...)
+	return dsl.AnyOf(queries...)
 }
 
 func limit(comparison string, position int64) rawjson.Object {

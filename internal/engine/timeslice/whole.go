@@ -158,7 +158,7 @@ func (w *wholeCount) ask(ctx context.Context, spans []span) ([]*bucket, error) {
 	if len(searched) > maxClauses {
 		searched = []span{spans[0].hull(spans[len(spans)-1])}
 	}
-	query := allOf(w.Window.rest, w.Window.query, during(field, searched...))
+	query := dsl.AllOf(w.Window.rest, w.Window.query, during(field, searched...))
 	body := searchBody(query, belowTop(bySpan(field, spans, t.ask())))
 
 	item := search.Item{Preference: w.current.baseline.lanes.copy, Body: body, NoRequestCache: true}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/elastic/datemath"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/elastic/javafmt"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
@@ -45,7 +46,7 @@ func requiredRanges(query string) []Range {
 	}
 	kind, body := clause[0].Name, rawjson.Members(clause[0].Raw)
 	if kind == "range" && len(body) == 1 {
-		return []Range{{Field: body[0].Name, Rest: matchAll, options: rawjson.Members(body[0].Raw)}}
+		return []Range{{Field: body[0].Name, Rest: dsl.MatchAll, options: rawjson.Members(body[0].Raw)}}
 	}
 	if kind != "bool" && kind != "constant_score" {
 		return nil
@@ -257,8 +258,8 @@ func (r Range) fixed(lower bound, from int64, upper bound, to int64) string {
 	fix(upper, "lt", to)
 
 	if resolved == nil {
-		return rangeQuery(r.Field, written)
+		return dsl.Range(r.Field, written)
 	}
 	resolved = resolved.With("format", `"strict_date_optional_time_nanos"`)
-	return allOf(rangeQuery(r.Field, written), rangeQuery(r.Field, resolved))
+	return dsl.AllOf(dsl.Range(r.Field, written), dsl.Range(r.Field, resolved))
 }

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/histoproxy/histoproxy/agg"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/testkit/seeded"
 )
 
@@ -29,7 +30,7 @@ func TestARequiredRangeIsFoundAndTakenOut(t *testing.T) {
 		found, ok := FindRange(strings.Replace(form, "$", lastHour, 1), nil)
 		require.True(t, ok, form)
 		assert.Equal(t, "t", found.Field)
-		assert.Equal(t, strings.Replace(form, "$", matchAll, 1), found.Rest)
+		assert.Equal(t, strings.Replace(form, "$", dsl.MatchAll, 1), found.Rest)
 	}
 }
 
@@ -50,7 +51,7 @@ func TestOtherRangesAreNoWindows(t *testing.T) {
 }
 
 func TestARangeOnAPreferredFieldWins(t *testing.T) {
-	found, _ := FindRange(allOf(`{"range":{"born":{"gte":"1990-01-01"}}}`, lastHour), []string{"t"})
+	found, _ := FindRange(dsl.AllOf(`{"range":{"born":{"gte":"1990-01-01"}}}`, lastHour), []string{"t"})
 	assert.Equal(t, "t", found.Field)
 }
 
@@ -88,7 +89,7 @@ func TestBoundsAreReadInEveryForm(t *testing.T) {
 func TestNowStandsStillAndTheRestKeepsItsWords(t *testing.T) {
 	w, err := resolve(t, `{"from":"2025-03-10T01:00:00.000000500Z","lt":"now"}`, "")
 	require.NoError(t, err)
-	assert.Equal(t, allOf(
+	assert.Equal(t, dsl.AllOf(
 		`{"range":{"t":{"from":"2025-03-10T01:00:00.000000500Z","lt":null}}}`,
 		`{"range":{"t":{"lt":"2025-03-10T12:30:15.000000000Z","format":"strict_date_optional_time_nanos"}}}`,
 	), w.query)

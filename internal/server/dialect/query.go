@@ -5,8 +5,6 @@ import (
 	"time"
 
 	"github.com/tidwall/gjson"
-
-	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
 // Buckets returns an aggregation's buckets in order, also if a rule has made it keyed.
@@ -17,16 +15,6 @@ func Buckets(aggregation gjson.Result) []gjson.Result {
 		return true
 	})
 	return buckets
-}
-
-// Bool returns a bool query that has the given clauses under one occurrence type, such as "filter".
-func Bool(occur string, clauses ...string) string {
-	return rawjson.Wrap("bool", rawjson.Wrap(occur, rawjson.Array(clauses...)))
-}
-
-// FieldQuery returns a query of the form {kind: {field: raw}}.
-func FieldQuery(kind, field, raw string) string {
-	return rawjson.Wrap(kind, rawjson.Wrap(field, raw))
 }
 
 // ParseTime reads an ISO 8601 date, with or without a time and a zone, as one instant. Left to

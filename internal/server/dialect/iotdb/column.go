@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/search"
 	"github.com/histoproxy/histoproxy/internal/server/dialect"
@@ -138,7 +139,7 @@ func (st statement) searchBody(columns []*column, fields dialect.Fields) []byte 
 		filters = append(filters, c.query(fields))
 	}
 	if filters != nil {
-		body = body.With("query", dialect.Bool("filter", filters...))
+		body = body.With("query", dsl.AllOf(filters...))
 	}
 	var aggs rawjson.Object
 	for _, c := range columns {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/server/dialect"
 )
@@ -210,15 +211,15 @@ func (c comparison) query(fields dialect.Fields) string {
 		bounds = bounds.With("format", `"epoch_millis"`)
 	}
 	if c.operator != "eq" && c.operator != "ne" {
-		return dialect.FieldQuery("range", field, bounds.With(c.operator, c.value).String())
+		return dsl.Range(field, bounds.With(c.operator, c.value))
 	}
-	equal := dialect.FieldQuery("term", field, c.value)
+	equal := dsl.OnField("term", field, c.value)
 	if bounds != nil {
-		equal = dialect.FieldQuery("range", field, bounds.With("gte", c.value).With("lte", c.value).String())
+		equal = dsl.Range(field, bounds.With("gte", c.value).With("lte", c.value))
 	}
 	if c.operator == "eq" {
 		return equal
 	}
-	exists := dialect.FieldQuery("exists", "field", rawjson.Quote(field))
-	return dialect.Bool("filter", exists, dialect.Bool("must_not", equal))
+	exists := dsl.Exists(field)
+	return dsl.AllOf(exists, dsl.NoneOf(equal))
 }

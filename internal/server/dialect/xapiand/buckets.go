@@ -7,6 +7,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/server/dialect"
 )
@@ -77,7 +78,7 @@ func (t *translator) ranges(owner string, body gjson.Result, children aggregatio
 	request := onField("range", field, rawjson.Object{}.With("ranges", rawjson.Array(requests...)))
 	// OpenSearch 2.19 miscounts a range without a parent, if another is on a field of another width.
 	ranges := rawjson.Wrap("ranges", children.addTo(request).String())
-	parent := rawjson.Object{}.With("filter", matchAll).With("aggs", ranges)
+	parent := rawjson.Object{}.With("filter", dsl.MatchAll).With("aggs", ranges)
 	return aggregation{request: parent, read: read}, o.mistake()
 }
 

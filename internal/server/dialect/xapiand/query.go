@@ -9,17 +9,14 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/server/dialect"
 )
 
-const (
-	matchAll  = `{"match_all":{}}`
-	matchNone = `{"match_none":{}}`
-	// maxQueryBytes bounds a call's translated queries, which can be far larger than the call:
-	// each value repeats its field's path, and an _xor doubles with each level of nesting.
-	maxQueryBytes = 4 << 20
-)
+// maxQueryBytes bounds a call's translated queries, which can be far larger than the call:
+// each value repeats its field's path, and an _xor doubles with each level of nesting.
+const maxQueryBytes = 4 << 20
 
 // spend counts bytes against maxQueryBytes.
 func (t *translator) spend(bytes int) error {
@@ -32,7 +29,7 @@ func (t *translator) spend(bytes int) error {
 
 func (t *translator) topQuery(query gjson.Result) (string, error) {
 	if !query.Exists() {
-		return matchAll, nil
+		return dsl.MatchAll, nil
 	}
 	return t.operator("_and", "", query)
 }
@@ -80,21 +77,21 @@ func (t *translator) operands(field string, value gjson.Result) ([]string, error
 func (t *translator) join(op string, operands ...string) (string, error) {
 	switch {
 	case len(operands) == 0 && (op == "_or" || op == "_xor"):
-		return matchNone, nil
+		return dsl.MatchNone, nil
 	case len(operands) == 0:
-		return matchAll, nil
+		return dsl.MatchAll, nil
 	case op == "_not" || op == "_and_not":
-		return dialect.Bool("must_not", operands...), nil
+		return dsl.NoneOf(operands...), nil
 	case len(operands) == 1:
 		return operands[0], nil
 	case op == "_or":
-		return dialect.Bool("should", operands...), nil
+		return dsl.AnyOf(operands...), nil
 	case op == "_xor":
 		return t.xor(operands)
 	case op == "_and_maybe":
 		return boolWith(operands[0], "should", operands[1:]...), nil
 	}
-	return dialect.Bool("must", operands...), nil
+	return dsl.Bool("must", operands...), nil
 }
 
 // xor matches the documents that match an odd number of the operands.
@@ -110,7 +107,7 @@ func (t *translator) xor(operands []string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return dialect.Bool("should", boolWith(a, "must_not", b), boolWith(b, "must_not", a)), t.spend(len(a) + len(b))
+	return dsl.AnyOf(boolWith(a, "must_not", b), boolWith(b, "must_not", a)), t.spend(len(a) + len(b))
 }
 
 func boolWith(must, occur string, clauses ...string) string {
@@ -132,7 +129,7 @@ func (t *translator) leaf(field string, value gjson.Result) (string, error) {
 
 func (t *translator) equal(field string, value gjson.Result) string {
 	if field == "_id" {
-		return dialect.FieldQuery("ids", "values", rawjson.Array(rawjson.Quote(value.String())))
+		return dsl.OnField("ids", "values", rawjson.Array(rawjson.Quote(value.String())))
 	}
 	kind := t.kind(field)
 	prefix, starred := strings.CutSuffix(value.Str, "*")
@@ -141,17 +138,17 @@ func (t *translator) equal(field string, value gjson.Result) string {
 	}
 	switch {
 	case value.Str == "*":
-		return dialect.FieldQuery("exists", "field", rawjson.Quote(field))
+		return dsl.Exists(field)
 	case starred && (kind == dialect.Keyword || kind == dialect.Text):
-		return dialect.FieldQuery("prefix", field, caseless(prefix))
+		return dsl.OnField("prefix", field, caseless(prefix))
 	case kind == dialect.Keyword:
-		return dialect.FieldQuery("term", field, caseless(value.String()))
+		return dsl.OnField("term", field, caseless(value.String()))
 	case kind == dialect.Text:
-		return dialect.FieldQuery("match", field, value.Raw)
+		return dsl.OnField("match", field, value.Raw)
 	case kind == dialect.Date:
 		return t.between(field, value, value)
 	}
-	return dialect.FieldQuery("term", field, value.Raw)
+	return dsl.OnField("term", field, value.Raw)
 }
 
 // within translates an _in, which holds a _range or the text "from..to".
@@ -193,7 +190,7 @@ func (t *translator) between(field string, from, to gjson.Result) string {
 	add("gte", from)
 	add("lte", to)
 	if bounds == nil {
-		return dialect.FieldQuery("exists", "field", rawjson.Quote(field))
+		return dsl.Exists(field)
 	}
-	return dialect.FieldQuery("range", t.fields.Verbatim(field), bounds.String())
+	return dsl.Range(t.fields.Verbatim(field), bounds)
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
-	"github.com/histoproxy/histoproxy/internal/server/dialect"
 )
 
 // maxNesting bounds the recursion of the parsers of text, which the limit on JSON's depth cannot.
@@ -32,7 +32,7 @@ func (t *translator) queryString(text string) (string, error) {
 	}
 	p := &queryParser{translator: t, text: text, tokens: tokenPattern.FindAllString(text, -1)}
 	if len(p.tokens) == 0 {
-		return matchAll, nil
+		return dsl.MatchAll, nil
 	}
 	query, err := p.expression()
 	if err == nil && len(p.tokens) > 0 {
@@ -84,10 +84,10 @@ func (p *queryParser) operand() (string, error) {
 	case p.depth > maxNesting:
 		return "", apierr.BadRequest("a query is nested more than %d deep", maxNesting)
 	case p.accept("*"):
-		return matchAll, nil
+		return dsl.MatchAll, nil
 	case p.accept("NOT"):
 		query, err := p.operand()
-		return dialect.Bool("must_not", query), err
+		return dsl.NoneOf(query), err
 	case p.accept("("):
 		query, err := p.expression()
 		if err == nil && !p.accept(")") {
