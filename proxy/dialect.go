@@ -38,7 +38,7 @@ func (p *Proxy) readDialect(x *exchange, methods ...string) (call dialect.Call, 
 	if call.Params, err = wire.Params(x.req.URL.RawQuery); err != nil {
 		return call, err
 	}
-	if call.Body, err = wire.ReadBody(x.req, p.limits.MaxBodyBytes); err != nil {
+	if call.Body, err = wire.ReadBody(x, x.req, p.limits.MaxBodyBytes); err != nil {
 		return call, err
 	}
 	call.Body, err = p.clean(xcontent.JSON, call.Body)

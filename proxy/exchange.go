@@ -124,7 +124,8 @@ func (x *exchange) reply(status int, backend http.Header, body []byte) {
 // fail tells the client of err. Once a response has begun, only a cut connection can say that.
 func (x *exchange) fail(err error) {
 	x.err = err
-	if errors.Is(x.req.Context().Err(), context.Canceled) {
+	// The server cancels a request whose body was broken off, though its client may still listen.
+	if errors.Is(x.req.Context().Err(), context.Canceled) && !errors.Is(err, wire.ErrStalled) {
 		x.err = context.Canceled
 		x.status = statusClientClosed
 	}

@@ -29,7 +29,7 @@ func (p *Proxy) readInput(x *exchange) (input, error) {
 	if err := x.parseParams(); err != nil {
 		return input{}, err
 	}
-	text, err := wire.ReadBody(x.req, p.limits.MaxBodyBytes)
+	text, err := wire.ReadBody(x, x.req, p.limits.MaxBodyBytes)
 	if err != nil {
 		return input{}, err
 	}

@@ -22,13 +22,17 @@ const (
 )
 
 // ReadBody returns r's body, inflated, and leaves r ready to be sent on with the bytes that it
-// came with. A body of more than limit bytes, before or after inflating, is a 413.
-func ReadBody(r *http.Request, limit int64) ([]byte, error) {
+// came with. A body of more than limit bytes, before or after inflating, is a 413, and a long one
+// that stops coming is ErrStalled.
+func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	if r.ContentLength > limit {
 		return nil, tooLarge(limit)
 	}
 	if r.Body == nil || r.Body == http.NoBody {
 		return nil, nil
+	}
+	if r.ContentLength < 0 || r.ContentLength > trustedLength {
+		r.Body = impatientReader{r.Body, http.NewResponseController(w)}
 	}
 	raw, err := ReadAll(r.Context(), http.MaxBytesReader(nil, r.Body, limit), r.ContentLength)
 	if err != nil {

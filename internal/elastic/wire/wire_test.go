@@ -72,7 +72,7 @@ func TestReadBody(t *testing.T) {
 				r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(c.body))
 				r.ContentLength = int64(length)
 				r.Header.Set("Content-Encoding", c.encoding)
-				body, err := wire.ReadBody(r, limit)
+				body, err := wire.ReadBody(httptest.NewRecorder(), r, limit)
 				if c.status != 0 {
 					require.Error(t, err)
 					assert.Equal(t, c.status, apierr.From(err).Status)
