@@ -4,6 +4,7 @@ package integration
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -60,7 +61,7 @@ func (g datesDraw) plainHistogram(outer bool) string {
 	optional(5, "missing", g.pick(g.dateMath(), g.date()))
 	optional(4, g.word("extended_bounds hard_bounds"), g.bounds())
 	optional(5, g.word("extended_bounds hard_bounds"), rawjson.Wrap(g.word("min max"), g.dateMath()))
-	optional(4, "format", g.plainFormat())
+	optional(4, "format", g.plainFormat(options))
 
 	var children []string
 	if outer && g.oneIn(2) {
@@ -88,11 +89,17 @@ func (g datesDraw) dateMath() string {
 	return strconv.Quote(date + g.word("|| ||/d ||/h ||+1d ||-1d/d ||+90m/h ||/w ||-1M+30d"))
 }
 
+var quotedMillis = regexp.MustCompile(`"\d+"`)
+
 // plainFormat prints in some way, and reads the dates that the searches give. Each way tells apart
 // the keys of a keyed histogram.
-func (g datesDraw) plainFormat() string {
+func (g datesDraw) plainFormat(options rawjson.Object) string {
 	printed := g.pick("epoch_millis", "epoch_second", "basic_date_time", "strict_date_time_no_millis", "date_time",
 		"EEE, d MMM yyyy hh:mm:ss a Z", "uuuu-DDD HH:mm:ss x", "yyyy QQQ MM/dd HH:mm:ss XXXXX")
+	// Read as seconds, milliseconds lie 50,000 years ahead, and OpenSearch fills its heap with the gap.
+	if printed == "epoch_second" && quotedMillis.MatchString(options.String()) {
+		printed = "epoch_millis"
+	}
 	return fmt.Sprintf(`"%s||strict_date_optional_time"`, printed)
 }
 
