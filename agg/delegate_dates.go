@@ -155,16 +155,15 @@ func (p *pushdown) checkInterval(r *result) error {
 func (p *pushdown) addDateBuckets(r *result, buckets gjson.Result, documents int64) error {
 	b := p.histogram.binning
 	for _, item := range buckets.ForEach {
-		members := rawjson.Members(item.Raw)
-		key := members.Get("key").Int()
+		key, count := item.Get("key").Int(), item.Get("doc_count").Int()
 		// The cluster's rules for the zone may differ, or its clocks be set within a fine bucket.
 		if !calendar.Nests(p.native, key, b) {
 			return p.giveUpNative()
 		}
-		if err := p.add(r, b.Index(binning.FromInt(key)), members); err != nil {
+		if err := p.add(r, b.Index(binning.FromInt(key)), count, item); err != nil {
 			return err
 		}
-		documents -= members.Get("doc_count").Int()
+		documents -= count
 	}
 
 	if p.merges && documents != 0 {

@@ -194,7 +194,7 @@ func (p *pushdown) aggregations() rawjson.Object {
 		oneFilter(":missing", dsl.NoneOf(dsl.Exists(p.node.source.field)))
 	}
 	if p.needsTemplate() {
-		oneFilter(":empty", `{"match_none":{}}`)
+		oneFilter(":empty", dsl.MatchNone)
 	}
 	if p.merges {
 		aggs = aggs.With(p.name+":documents", p.defineDocuments())
@@ -247,37 +247,38 @@ func (p *pushdown) read(members rawjson.Object) (*result, error) {
 	case p.native != nil && p.histogram.dates != nil:
 		r, err = p.readDateHistogram(members, buckets)
 	default:
-		err = p.readBuckets(r, buckets.Array())
+		err = p.readBuckets(r, buckets)
 	}
 	if err != nil {
 		return nil, err
 	}
 
 	if index, apart := p.missingApart(); apart {
-		if err := p.add(r, index, p.onlyBucket(members, ":missing")); err != nil {
+		item := p.onlyBucket(members, ":missing")
+		if err := p.add(r, index, item.Get("doc_count").Int(), item); err != nil {
 			return nil, err
 		}
 	}
 	return r, p.setEmpty(r, members)
 }
 
-func (p *pushdown) readBuckets(r *result, list []gjson.Result) error {
-	if p.native == nil && len(list) != len(p.parts) {
+func (p *pushdown) readBuckets(r *result, list gjson.Result) error {
+	if p.native == nil && list.Get("#").Int() != int64(len(p.parts)) {
 		return errAbsent(p.node)
 	}
-	for i, item := range list {
-		members := rawjson.Members(item.Raw)
-		if members.Get("doc_count").Int() == 0 {
+	for position, item := range list.ForEach {
+		count := item.Get("doc_count").Int()
+		if count == 0 {
 			continue
 		}
-		index, expected := p.indexOf(i, members)
+		index, expected := p.indexOf(int(position.Int()), item)
 		if !expected && p.overWindow {
 			return p.giveUpWindow()
 		}
 		if !expected {
 			return ErrNeedsSnapshot
 		}
-		if err := p.add(r, index, members); err != nil {
+		if err := p.add(r, index, count, item); err != nil {
 			return err
 		}
 	}
@@ -285,13 +286,13 @@ func (p *pushdown) readBuckets(r *result, list []gjson.Result) error {
 }
 
 // add adds one of the cluster's buckets, unless it is empty, to the result's bucket of that index.
-func (p *pushdown) add(r *result, index int64, members rawjson.Object) error {
-	b := &bucket{index: index, count: members.Get("doc_count").Int()}
-	if b.count == 0 {
+func (p *pushdown) add(r *result, index, count int64, item gjson.Result) error {
+	if count == 0 {
 		return nil
 	}
+	b := &bucket{index: index, count: count}
 	if len(p.node.children) > 0 {
-		read, err := p.readBucket(p.node, members)
+		read, err := p.readBucket(p.node, rawjson.Members(item.Raw))
 		if err != nil {
 			return err
 		}
@@ -302,7 +303,7 @@ func (p *pushdown) add(r *result, index int64, members rawjson.Object) error {
 }
 
 // indexOf returns the index of the i-th bucket in the cluster's answer, and whether it may hold documents.
-func (p *pushdown) indexOf(i int, bucket rawjson.Object) (int64, bool) {
+func (p *pushdown) indexOf(i int, bucket gjson.Result) (int64, bool) {
 	if p.native == nil {
 		return p.parts[i].index, !p.parts[i].guard
 	}
@@ -319,8 +320,8 @@ func (p *pushdown) indexOf(i int, bucket rawjson.Object) (int64, bool) {
 	return index, !p.histogram.window.Holds(index) && codes.Intersect(p.windowCodes()).Empty()
 }
 
-func (p *pushdown) onlyBucket(members rawjson.Object, suffix string) rawjson.Object {
-	return rawjson.Members(p.member(members, p.name+suffix).Get("buckets").Get("0").Raw)
+func (p *pushdown) onlyBucket(members rawjson.Object, suffix string) gjson.Result {
+	return p.member(members, p.name+suffix).Get("buckets").Get("0")
 }
 
 func (p *pushdown) setEmpty(r *result, members rawjson.Object) error {
@@ -329,7 +330,7 @@ func (p *pushdown) setEmpty(r *result, members rawjson.Object) error {
 		r.empty = func() []*result { return children().results(noOwner) }
 		return nil
 	}
-	template, err := p.readBucket(p.node, p.onlyBucket(members, ":empty"))
+	template, err := p.readBucket(p.node, rawjson.Members(p.onlyBucket(members, ":empty").Raw))
 	r.empty = func() []*result { return template.children }
 	return err
 }
