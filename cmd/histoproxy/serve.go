@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -82,6 +83,10 @@ func settingSources(cmd *cobra.Command) config.Sources {
 	return sources
 }
 
+// heapFloor is allocated and never touched. The proxy holds so little that Go would otherwise collect
+// garbage twice within one large answer, and the runtime has no setting for a least heap.
+const heapFloor = 16 << 20
+
 // serve runs the proxy until ctx ends and the requests in flight have drained.
 func serve(ctx context.Context, sources config.Sources, stdout, stderr io.Writer) (err error) {
 	hangups := make(chan os.Signal, 1)
@@ -121,6 +126,7 @@ func serve(ctx context.Context, sources config.Sources, stdout, stderr io.Writer
 
 	if limit, applies := memoryLimit(cfg, sources.Getenv); applies {
 		debug.SetMemoryLimit(limit)
+		defer runtime.KeepAlive(make([]byte, heapFloor))
 	}
 	logStart(logger, cfg, listener.Addr())
 	printWelcome(stdout, cfg, listener.Addr())
