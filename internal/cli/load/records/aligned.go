@@ -101,11 +101,8 @@ func alignedGrid(sample []byte, opts Options) (grid, bool) {
 		}
 	}
 
-	if starts := startsAfterCounts(sample); starts != nil && byWords.regular < len(byWords.rows) {
-		byCounts := textGrid(sample, dialect{delimiter: Spaces, starts: starts}, opts)
-		if byCounts.valueColumns() >= byWords.valueColumns() {
-			return byCounts, true
-		}
+	if byCounts, found := countedGrid(sample, byWords, opts); found {
+		return byCounts, true
 	}
 
 	const nearlyAll = 0.9
@@ -114,6 +111,19 @@ func alignedGrid(sample []byte, opts Options) (grid, bool) {
 		return byWords, false
 	}
 	return byWords, share >= nearlyAll && byWords.hasSeparateValues()
+}
+
+// countedGrid reads lines of unequal words as counts and a text, and reports whether that keeps all their values.
+func countedGrid(sample []byte, byWords grid, opts Options) (grid, bool) {
+	if byWords.regular >= len(byWords.rows) {
+		return grid{}, false
+	}
+	starts := startsAfterCounts(sample)
+	if starts == nil {
+		return grid{}, false
+	}
+	byCounts := textGrid(sample, dialect{delimiter: Spaces, starts: starts}, opts)
+	return byCounts, byCounts.valueColumns() >= byWords.valueColumns()
 }
 
 // startsAfterCounts finds the columns of lines such as wc and "uniq -c" write: whole numbers that are
