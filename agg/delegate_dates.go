@@ -221,7 +221,7 @@ func (p *pushdown) countStretch(r *result, times binning.Span) error {
 
 func (p *pushdown) countPiece(r *result, query string) error {
 	buckets := rawjson.Object{{Name: p.name, Raw: p.defineOwnNative(p.children(p.node))}}
-	answer, err := p.ask(true, rawjson.Object{{Name: "piece", Raw: define("filter", rawjson.Members(query), buckets)}})
+	answer, err := p.ask(true, rawjson.Object{{Name: "piece", Raw: defineFilter(query, buckets)}})
 	if err != nil {
 		return err
 	}

@@ -342,12 +342,9 @@ func (p *pushdown) defineFilters(buckets [][]binning.Span, standIn *int64, child
 // rangeQuery returns a query for the documents that have a value among the codes.
 func (p *pushdown) rangeQuery(codes binning.Span) string {
 	s, d := p.node.source, p.domain()
-	query := func(limits rawjson.Object) string {
-		return dsl.Range(s.field, limits)
-	}
 	if s.class != dateClass {
 		limits := rawjson.Object{}.With("gte", d.Number(codes.First).String())
-		return query(limits.With("lte", d.Number(codes.Last).String()))
+		return dsl.Range(s.field, limits.With("lte", d.Number(codes.Last).String()))
 	}
 
 	// A server refuses a bound that the field's type cannot hold.
@@ -358,7 +355,7 @@ func (p *pushdown) rangeQuery(codes binning.Span) string {
 	codes = codes.Intersect(held)
 	switch {
 	case codes.Empty():
-		return `{"match_none":{}}`
+		return dsl.MatchNone
 	case codes == held:
 		return dsl.Exists(s.field)
 	}
@@ -370,5 +367,5 @@ func (p *pushdown) rangeQuery(codes binning.Span) string {
 	if codes.Last < held.Last {
 		limits = limits.With("lt", integer(codes.Last+1)) // The last millisecond has nanoseconds.
 	}
-	return query(limits)
+	return dsl.Range(s.field, limits)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/histoproxy/histoproxy/agg"
 	"github.com/histoproxy/histoproxy/internal/backend/api"
 	"github.com/histoproxy/histoproxy/internal/elastic/apierr"
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 	"github.com/histoproxy/histoproxy/internal/rawjson/wildcard"
 	"github.com/histoproxy/histoproxy/internal/search"
@@ -279,7 +280,7 @@ func (c *Cluster) withDateFormat(
 	// The indices disagree, or the caller may only read. It still shows whether a date prints as usual.
 	const millis, usual = 981173106789, "2001-02-03T04:05:06.789Z"
 	const layout = `{"sample":{"histogram":{"field":%s,"interval":1,"extended_bounds":{"min":%d,"max":%[2]d}}}}`
-	nothing := scope.WithMember("query", `{"match_none":{}}`)
+	nothing := scope.WithMember("query", dsl.MatchNone)
 	nothing.Params = targetParams(scope.Params)
 	results, err := c.aggregate(ctx, nothing, fmt.Sprintf(layout, rawjson.Quote(name), millis))
 	if errors.Is(err, search.ErrNoShards) {

@@ -64,7 +64,7 @@ func neededFields(root *dsl.Node, params url.Values) []string {
 func (a *adapter) search(root *dsl.Node, params url.Values) url.Values {
 	params = a.moveQueryParameter(root, params)
 
-	body := edited(root.Options, "query", func(query string) string { return orElse(a.query(query), matchNone) })
+	body := edited(root.Options, "query", func(query string) string { return orElse(a.query(query), dsl.MatchNone) })
 	body = edited(body, "post_filter", a.innerQuery)
 	body = edited(body, "rescore", func(rescore string) string { return editRescorers(rescore, a.innerQuery) })
 	root.Options = edited(body, "sort", func(sort string) string { return dsl.EditEach(sort, a.sortCriterion) })

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -55,7 +56,7 @@ func requiredShoulds(body rawjson.Object, in context) rawjson.Object {
 }
 
 func (t *translator) filtered(body rawjson.Object, in context) string {
-	query := matchAll
+	query := dsl.MatchAll
 	if body.Get("query").Type != gjson.Null {
 		query = t.query(body.Get("query").Raw, in)
 	}
@@ -111,7 +112,7 @@ func negation(query string, options rawjson.Object) string {
 	if query == noQuery {
 		return noQuery
 	}
-	return boolQuery(options.With("must", matchAll).With("must_not", query))
+	return boolQuery(options.With("must", dsl.MatchAll).With("must_not", query))
 }
 
 func (t *translator) missing(body rawjson.Object) string {
@@ -122,6 +123,6 @@ func (t *translator) missing(body rawjson.Object) string {
 		t.refuse("[missing] with [null_value] or without [existence]", "search for the null_value with [term]")
 	}
 	t.checkField(body.Get("field").Str)
-	exists := rawjson.Wrap("exists", rawjson.Wrap("field", rawjson.Quote(body.Get("field").Str)))
+	exists := dsl.Exists(body.Get("field").Str)
 	return negation(exists, body.Without("field", "existence", "null_value"))
 }

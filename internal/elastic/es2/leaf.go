@@ -87,7 +87,7 @@ func termsQuery(body rawjson.Object, in context) string {
 	}
 
 	each := dsl.EditEach(body[i].Raw, func(value string) string {
-		return rawjson.Wrap("term", rawjson.Wrap(body[i].Name, value))
+		return dsl.OnField("term", body[i].Name, value)
 	})
 	return boolQuery(common(body).With("should", each).With("minimum_should_match", atMostAll(minimum[0].Raw)))
 }

@@ -20,12 +20,8 @@ const (
 	filtering context = true
 )
 
-const (
-	matchAll  = `{"match_all":{}}`
-	matchNone = `{"match_none":{}}`
-	// noQuery stands for an empty query, which 2.x leaves out of whatever holds it.
-	noQuery = ""
-)
+// noQuery stands for an empty query, which 2.x leaves out of whatever holds it.
+const noQuery = ""
 
 // hints lists the options that told 2.x how to run a query, and never changed what it matched.
 var hints = []string{
@@ -46,12 +42,12 @@ func orElse(query, fallback string) string {
 
 // wholeQuery translates a query that is not part of another. An empty one finds nothing.
 func (t *translator) wholeQuery(query string) string {
-	return orElse(t.query(query, scoring), matchNone)
+	return orElse(t.query(query, scoring), dsl.MatchNone)
 }
 
 // wholeFilter translates a filter that is not part of a query. An empty one lets everything through.
 func (t *translator) wholeFilter(filter string) string {
-	return orElse(t.query(filter, filtering), matchAll)
+	return orElse(t.query(filter, filtering), dsl.MatchAll)
 }
 
 // query returns the modern form of a query, or noQuery.
@@ -70,7 +66,7 @@ func (t *translator) query(query string, in context) string {
 	case kind == "and" || kind == "or":
 		return t.junction(kind, value)
 	case kind == "match_all" && value.IsArray():
-		return matchAll
+		return dsl.MatchAll
 	case !value.IsObject():
 		return query
 	}
@@ -104,7 +100,7 @@ func (t *translator) removedQuery(kind string, body rawjson.Object, in context) 
 	case "wrapper":
 		return t.unwrapped(body.Get("query").Str, in), true
 	case "limit":
-		return matchAll, true
+		return dsl.MatchAll, true
 	case "type", "indices", "has_child", "has_parent", "top_children", "template", "common",
 		"geo_distance_range", "geohash_cell":
 		t.refuse("the [%s] query", "a modern server has none that matches the same documents", kind)
@@ -148,7 +144,7 @@ func (t *translator) keptQuery(kind string, body rawjson.Object, in context) str
 		if query == noQuery && kind != "function_score" {
 			t.refuse("an empty query inside [%s]", "remove it", kind)
 		}
-		return orElse(query, matchAll)
+		return orElse(query, dsl.MatchAll)
 	}))
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/histoproxy/histoproxy/internal/elastic/dsl"
 	"github.com/histoproxy/histoproxy/internal/rawjson"
 )
 
@@ -36,7 +37,7 @@ func (a *adapter) simpleQueryString(options rawjson.Object) string {
 		names = append(names, rawjson.Quote(f.name+f.boost))
 	}
 	if len(names) == 0 {
-		return matchNone
+		return dsl.MatchNone
 	}
 
 	query = expandedWord.ReplaceAllStringFunc(query, func(found string) string {
